@@ -1,0 +1,1 @@
+//! Golden runner, property tests, fuzz bodies and benchmarks for every format.

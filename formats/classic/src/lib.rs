@@ -1,0 +1,1 @@
+//! Deterministic tar.gz, tar.zst and zip.

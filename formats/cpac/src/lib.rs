@@ -1,0 +1,1 @@
+//! CPAC frames, back ends, transforms and encryption.

@@ -1,0 +1,1 @@
+//! Reader and writer for DXP, a memory-mapped package format.

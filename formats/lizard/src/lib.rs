@@ -1,0 +1,1 @@
+//! Encoder and decoder for Lizard compressed blocks.

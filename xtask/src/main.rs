@@ -1,0 +1,3 @@
+//! Chores for cargo-dx.
+
+fn main() {}
