@@ -1,0 +1,106 @@
+//! Moving staged entries into a directory that already exists.
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use cap_std::fs::Dir;
+
+use crate::{EntryPath, Error, IoContext, Refusal, Result};
+
+/// Every operation goes through a handle that confines it to the directory, so even a symlink
+/// planted between a check and a move leads nowhere.
+#[derive(Debug)]
+pub(super) struct Destination {
+    handle: Dir,
+    root: PathBuf,
+    staging: PathBuf,
+    force: bool,
+}
+
+/// What to do with something staged.
+#[derive(PartialEq)]
+enum Step {
+    Move,
+    Descend,
+}
+
+impl Destination {
+    pub(super) fn open(root: &Path, staging: &Path, force: bool) -> Result<Self> {
+        let handle =
+            Dir::open_ambient_dir(root, cap_std::ambient_authority()).cannot("open", root)?;
+        Ok(Self {
+            handle,
+            root: root.to_owned(),
+            staging: staging.to_owned(),
+            force,
+        })
+    }
+
+    /// Moves all that is staged, but only once nothing is found in the way.
+    pub(super) fn merge_all(&self) -> Result<()> {
+        let mut moves = Vec::new();
+        let mut pending = vec![PathBuf::new()];
+        while let Some(directory) = pending.pop() {
+            for child in self
+                .handle
+                .read_dir(self.staging.join(&directory))
+                .cannot("list", &self.root)?
+            {
+                let child = child.cannot("list", &self.root)?;
+                let path = directory.join(child.file_name());
+                match self.step(
+                    &path,
+                    child.file_type().cannot("list", &self.root)?.is_dir(),
+                )? {
+                    Step::Move => moves.push(path),
+                    Step::Descend => pending.push(path),
+                }
+            }
+        }
+        moves.iter().try_for_each(|path| self.move_in(path))
+    }
+
+    /// Moves one staged file, making the directories above it.
+    pub(super) fn merge_file(&self, path: &EntryPath) -> Result<()> {
+        for parent in path.parents().rev().map(Path::new) {
+            if self.step(parent, true)? == Step::Move {
+                self.handle
+                    .create_dir_all(parent)
+                    .cannot("create", self.root.join(parent))?;
+            }
+        }
+        let path = Path::new(path.as_str());
+        self.step(path, false)?;
+        self.move_in(path)
+    }
+
+    fn step(&self, path: &Path, staged_is_directory: bool) -> Result<Step> {
+        let place = self.root.join(path);
+        let occupant = match self.handle.symlink_metadata(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Step::Move),
+            found => found.cannot("look at", &place)?,
+        };
+        let place = place.display();
+        match (staged_is_directory, occupant.is_dir()) {
+            (true, true) => Ok(Step::Descend),
+            (true, false) if occupant.is_symlink() => Err(Refusal::UnsafePath
+                .because(format!(
+                    "`{place}` is a symlink, and extraction never writes through one"
+                ))
+                .with_hint("remove the link, or extract somewhere else")),
+            (false, false) if self.force => Ok(Step::Move),
+            (false, false) => Err(Error::unusable(format!("`{place}` already exists"))
+                .with_hint("pass `--force` to overwrite it")),
+            _ => Err(Error::unusable(format!(
+                "`{place}` is in the way: a file and a directory need the same name"
+            ))
+            .with_hint("remove it, or extract somewhere else")),
+        }
+    }
+
+    fn move_in(&self, path: &Path) -> Result<()> {
+        self.handle
+            .rename(self.staging.join(path), &self.handle, path)
+            .cannot("write", self.root.join(path))
+    }
+}

@@ -1,0 +1,160 @@
+//! Paths inside an archive.
+
+use std::path::{Component, Path};
+use std::{borrow::Borrow, fmt};
+
+use crate::{Error, Refusal, Result};
+
+/// A path that cannot leave the directory it is extracted into.
+///
+/// It is UTF-8, relative and separated by `/`, with no NUL and no empty, `.` or `..` part. A
+/// backslash is an ordinary character, unless Windows would read it as a way out. Paths sort by
+/// their bytes.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]
+pub struct EntryPath(String);
+
+impl EntryPath {
+    /// Accepts a path that is already in normal form.
+    pub fn new(path: impl Into<String>) -> Result<Self> {
+        let path = path.into();
+        Self::check(&path)?;
+        Ok(Self(path))
+    }
+
+    /// As [`new`](Self::new), for bytes read from a file.
+    pub fn from_bytes(path: &[u8]) -> Result<Self> {
+        Self::new(utf8(path)?)
+    }
+
+    /// Drops `.` and empty parts, as in `./a//b/`. Gives `None` for the root itself.
+    pub fn normalize(path: &[u8]) -> Result<Option<Self>> {
+        let path = utf8(path)?;
+        if path.starts_with('/') {
+            return Err(unsafe_path(path, "is absolute"));
+        }
+        let parts: Vec<&str> = path
+            .split('/')
+            .filter(|part| !matches!(*part, "" | "."))
+            .collect();
+        (!parts.is_empty())
+            .then(|| Self::new(parts.join("/")))
+            .transpose()
+    }
+
+    /// Converts a relative path of this operating system.
+    pub fn from_relative(path: &Path) -> Result<Self> {
+        let mut parts = Vec::new();
+        for component in path.components() {
+            match component {
+                Component::CurDir => {}
+                Component::Normal(part) => parts.push(utf8(part.as_encoded_bytes())?),
+                _ => return Err(unsafe_path(&path.to_string_lossy(), "leaves its directory")),
+            }
+        }
+        Self::new(parts.join("/"))
+    }
+
+    /// Checks the rules of this type without allocating.
+    pub fn check(path: &str) -> Result<()> {
+        let bytes = path.as_bytes();
+        let fault = match bytes {
+            [] => "is empty",
+            [b'/' | b'\\', ..] => "is absolute",
+            [drive, b':', b'/' | b'\\', ..] if drive.is_ascii_alphabetic() => "is absolute",
+            _ if bytes.contains(&0) => "holds a NUL byte",
+            _ if path.split(['/', '\\']).any(|part| part == "..") => "leaves its directory",
+            _ if path.split('/').any(|part| matches!(part, "" | ".")) => "is not in normal form",
+            _ => return Ok(()),
+        };
+        Err(unsafe_path(path, fault))
+    }
+
+    /// The path as text.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// The last part.
+    pub fn file_name(&self) -> &str {
+        self.0.rsplit_once('/').map_or(&self.0, |(_, name)| name)
+    }
+
+    /// The directories above this path, innermost first.
+    pub fn parents(&self) -> impl DoubleEndedIterator<Item = &str> {
+        self.0.rmatch_indices('/').map(|(at, _)| &self.0[..at])
+    }
+
+    /// `child` below this path.
+    #[must_use]
+    pub fn join(&self, child: &Self) -> Self {
+        Self(format!("{}/{}", self.0, child.0))
+    }
+
+    /// What follows the directory `parent`, if this path is below it.
+    pub fn strip_parent(&self, parent: &str) -> Option<Self> {
+        Self::new(self.0.strip_prefix(parent)?.strip_prefix('/')?).ok()
+    }
+}
+
+fn utf8(path: &[u8]) -> Result<&str> {
+    str::from_utf8(path).map_err(|_| {
+        Refusal::UnsafePath
+            .because(format!("the name \"{}\" is not UTF-8", path.escape_ascii()))
+            .with_hint(
+                "rename the file: names are kept as UTF-8 so that they mean the same everywhere",
+            )
+    })
+}
+
+fn unsafe_path(path: &str, fault: &str) -> Error {
+    Refusal::UnsafePath.because(format!("the path {path:?} {fault}"))
+}
+
+impl fmt::Display for EntryPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
+
+impl Borrow<str> for EntryPath {
+    fn borrow(&self) -> &str {
+        &self.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn refuses_every_way_out() {
+        for path in [
+            "", "/a", "..", "a/../b", "a\\..\\b", "\\a", "C:\\a", "c:/a", "a\0", "a//b", "./a",
+            "a/",
+        ] {
+            assert_eq!(
+                EntryPath::new(path).unwrap_err().refusal(),
+                Some(Refusal::UnsafePath),
+                "{path:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn keeps_odd_but_harmless_names() {
+        for path in ["a b", "..a", "a..", "日本/語", "a\\b", "a:b", "new\nline"] {
+            assert_eq!(EntryPath::new(path).unwrap().as_str(), path);
+        }
+    }
+
+    #[test]
+    fn normalizes_what_tar_writes() {
+        assert_eq!(
+            EntryPath::normalize(b"./a//b/").unwrap().unwrap().as_str(),
+            "a/b"
+        );
+        assert_eq!(EntryPath::normalize(b"./").unwrap(), None);
+        assert!(EntryPath::normalize(b"/a").is_err());
+        assert!(EntryPath::normalize(b"a\xff").is_err());
+    }
+}
