@@ -1,3 +1,38 @@
-//! Chores for cargo-dx.
+//! Chores for cargo-dx: `cargo xtask --help` lists them. Each task is one module.
 
-fn main() {}
+mod conformance;
+mod support;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use xshell::Shell;
+
+/// Chores for cargo-dx.
+#[derive(Debug, Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Run every format's goldens, determinism checks and interop steps
+    Conformance(conformance::Args),
+}
+
+impl Task {
+    /// Runs the task with `sh` at the root of the checkout. `Ok(false)` means that a check said no.
+    fn run(self, sh: &Shell) -> anyhow::Result<bool> {
+        match self {
+            Self::Conformance(args) => conformance::run(sh, &args),
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let task = Task::parse();
+    match support::shell().and_then(|sh| task.run(&sh)) {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::from(2)
+        }
+    }
+}
