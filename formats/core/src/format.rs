@@ -35,6 +35,21 @@ pub trait Format: Sync {
         out: &mut dyn Output,
     ) -> Result<()>;
 
+    /// As [`write`](Self::write), for a tree that was read from `original`, an archive of this same
+    /// format. What `original` holds that this version does not understand is carried over, where
+    /// the format asks for that.
+    fn rewrite(
+        &self,
+        original: &Bytes,
+        tree: &Tree,
+        metadata: &Metadata,
+        options: &WriteOptions,
+        out: &mut dyn Output,
+    ) -> Result<()> {
+        let _ = original;
+        self.write(tree, metadata, options, out)
+    }
+
     /// Opens an archive, checking no more than it takes to find things in it.
     fn open(&self, bytes: Bytes, options: &ReadOptions) -> Result<Box<dyn Archive>>;
 
@@ -96,6 +111,11 @@ pub trait Archive: Send + Sync {
     /// Facts particular to the format, as labels and values.
     fn details(&self) -> Result<Vec<(&'static str, String)>> {
         Ok(Vec::new())
+    }
+
+    /// The format's own tables as one JSON object, if it defines such a view.
+    fn json_view(&self) -> Result<Option<String>> {
+        Ok(None)
     }
 
     /// What reading has so far passed over or resolved, such as a device or a repeated path.
@@ -218,6 +238,8 @@ pub struct ReadOptions {
     pub threads: Threads,
     /// What to do when a path appears twice.
     pub duplicates: Duplicates,
+    /// Allows a codec that the format's specification leaves off unless asked for.
+    pub optional_codec: bool,
 }
 
 /// What a reader does when a path appears twice.
