@@ -1,0 +1,106 @@
+//! Writing a package: the data first, behind room for the tables that will describe it.
+
+mod data;
+mod encoder;
+mod identical;
+mod plan;
+
+use std::io::SeekFrom;
+
+use dx_core::{
+    Entry, EntryGuard, Error, Item, Limits, Metadata, Output, Refusal, Result, Tree, WriteOptions,
+};
+use xxhash_rust::{xxh3::Xxh3Default, xxh64::xxh64};
+use zerocopy::IntoBytes;
+
+use crate::header::{self, Header, MAX_DESCRIPTION_SIZE};
+use crate::{Dxp, dependencies, index, metadata, version};
+
+const READ_BACK_SIZE: usize = 256 << 10;
+
+pub(crate) fn write(
+    tree: &Tree,
+    metadata: &Metadata,
+    options: &WriteOptions,
+    out: &mut dyn Output,
+) -> Result<()> {
+    let entries: Vec<&Entry> = tree.items().iter().map(Item::entry).collect();
+    check_entries(&entries)?;
+    let mut tables = metadata::encode(metadata);
+    let metadata_size = tables.len();
+    tables.extend(dependencies::encode(&metadata.dependencies));
+    let deps_count = u16::try_from(metadata.dependencies.len())
+        .ok()
+        .filter(|_| tables.len() as u64 <= MAX_DESCRIPTION_SIZE)
+        .ok_or_else(|| {
+            Refusal::LimitExceeded.because(format!(
+                "DXP holds at most {} dependencies and {MAX_DESCRIPTION_SIZE} bytes of metadata",
+                u16::MAX
+            ))
+        })?;
+
+    let (index_size, names_size) = index::section_sizes(&entries);
+    let index_offset = (header::SIZE + tables.len()) as u64;
+    let names_offset = index_offset + index_size as u64;
+    let data_offset = names_offset + names_size as u64;
+    out.seek(SeekFrom::Start(data_offset))?;
+    let (places, data_size) = data::write(tree, options, out)?;
+    index::encode(&entries, &places, &mut tables);
+    out.seek(SeekFrom::Start(header::SIZE as u64))?;
+    out.write_all(&tables)?;
+
+    let mut header = Header::new(places.iter().any(|place| place.compressed_size != 0));
+    header.name_hash.set(xxh64(metadata.name.as_bytes(), 0));
+    header.version_num.set(version::pack(&metadata.version));
+    header.total_size.set(data_offset + data_size);
+    header.index_offset.set(index_offset);
+    header.file_count.set(entries.len() as u32);
+    header.metadata_offset.set(header::SIZE as u64);
+    header.metadata_size.set(metadata_size as u32);
+    header
+        .deps_offset
+        .set((header::SIZE + metadata_size) as u64);
+    header.deps_count.set(deps_count);
+    header
+        .content_hash
+        .set(content_hash(&tables, data_size, out)?);
+    header.timestamp.set(options.epoch);
+    header.names_offset.set(names_offset);
+    header.data_offset.set(data_offset);
+    header.tables_hash.set(xxh64(&tables, 0));
+    // The magic comes last, so that nothing takes an unfinished file for a package.
+    out.rewind()?;
+    out.write_all(header.seal().as_bytes())?;
+    out.seek(SeekFrom::End(0))?;
+    Ok(())
+}
+
+fn check_entries(entries: &[&Entry]) -> Result<()> {
+    let another_format =
+        |error: Error| error.with_hint("tar.zst can hold it: pass `--format tar.zst`");
+    if entries.len() > Dxp::MAX_FILES {
+        return Err(another_format(Refusal::LimitExceeded.because(format!(
+            "there are {} files, and DXP holds at most {}",
+            entries.len(),
+            Dxp::MAX_FILES
+        ))));
+    }
+    let mut guard = EntryGuard::new(&Limits::default(), u64::MAX);
+    entries.iter().try_for_each(|entry| {
+        index::check_limits(entry).map_err(another_format)?;
+        guard.count(entry)
+    })
+}
+
+/// The hash starts with the tables, which are known last, so the data has to be read back.
+fn content_hash(tables: &[u8], data_size: u64, out: &mut dyn Output) -> Result<u128> {
+    let mut hasher = Xxh3Default::new();
+    hasher.update(tables);
+    let mut buffer = vec![0; READ_BACK_SIZE];
+    for start in (0..data_size).step_by(READ_BACK_SIZE) {
+        let piece = &mut buffer[..(data_size - start).min(READ_BACK_SIZE as u64) as usize];
+        out.read_exact(piece)?;
+        hasher.update(piece);
+    }
+    Ok(hasher.digest128())
+}
