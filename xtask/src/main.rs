@@ -1,6 +1,7 @@
 //! Chores for cargo-dx: `cargo xtask --help` lists them. Each task is one module.
 
 mod conformance;
+mod fuzz;
 mod support;
 
 use std::process::ExitCode;
@@ -13,14 +14,17 @@ use xshell::Shell;
 #[command(bin_name = "cargo xtask")]
 enum Task {
     /// Run every format's goldens, determinism checks and interop steps
-    Conformance(conformance::Args),
+    Conformance(support::Forwarded),
+    /// Fuzz the readers and writers, starting from the goldens
+    Fuzz(fuzz::Args),
 }
 
 impl Task {
     /// Runs the task with `sh` at the root of the checkout. `Ok(false)` means that a check said no.
     fn run(self, sh: &Shell) -> anyhow::Result<bool> {
         match self {
-            Self::Conformance(args) => conformance::run(sh, &args),
+            Self::Conformance(args) => conformance::run(sh, args),
+            Self::Fuzz(args) => fuzz::run(sh, &args),
         }
     }
 }

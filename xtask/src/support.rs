@@ -1,9 +1,11 @@
 //! What the tasks share: the checkout, cargo and outside tools.
 
 use std::env;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use serde_json::Value;
 use xshell::{Cmd, Shell};
 
@@ -47,4 +49,47 @@ pub fn build(command: Cmd<'_>, name: &str) -> Result<PathBuf> {
         .filter(|message| message["target"]["name"] == name)
         .find_map(|message| message["executable"].as_str().map(PathBuf::from))
         .with_context(|| format!("cargo built no program `{name}`"))
+}
+
+/// Builds one of the workspace's helper programs.
+pub fn build_helper(sh: &Shell, name: &str, all_features: bool) -> Result<PathBuf> {
+    // With `--workspace` the dependencies get the features they have under `cargo test --workspace`,
+    // and are not built again.
+    let command = cargo(sh).args(["build", "--workspace", "--bin", name]);
+    build(command.args(all_features.then_some("--all-features")), name)
+}
+
+/// Finds the program `name` on `PATH`, or says how to install it.
+pub fn tool(name: &str, install: &str) -> Result<PathBuf> {
+    find_on_path(name).with_context(|| format!("`{name}` is missing; install it with `{install}`"))
+}
+
+/// Where the program `name` is on `PATH`.
+pub fn find_on_path(name: &str) -> Option<PathBuf> {
+    let file = format!("{name}{}", env::consts::EXE_SUFFIX);
+    env::split_paths(&env::var_os("PATH")?)
+        .map(|dir| dir.join(&file))
+        .find(|path| path.is_file())
+}
+
+/// The arguments of a task that a helper program carries out. It answers `--help` too.
+#[derive(Debug, clap::Args)]
+#[command(disable_help_flag = true)]
+pub struct Forwarded {
+    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    pub arguments: Vec<OsString>,
+}
+
+impl Forwarded {
+    /// Runs `helper` in the user's directory, to which the paths among the arguments are relative.
+    pub fn run(&self, helper: &Path) -> Result<bool> {
+        let status = Command::new(helper).args(&self.arguments).status();
+        let status = status.with_context(|| format!("cannot start {}", helper.display()))?;
+        match status.code() {
+            Some(code @ (0 | 1)) => Ok(code == 0),
+            // The helper has said what was wrong.
+            Some(code) => std::process::exit(code),
+            None => bail!("{} died: {status}", helper.display()),
+        }
+    }
 }

@@ -17,7 +17,8 @@ use super::{Case, Goldens, Kind, Suite, junit};
 #[derive(Debug, Parser)]
 #[command(
     bin_name = "cargo xtask conformance",
-    after_help = "Examples:\n  cargo xtask conformance --format dxp --all\n  \
+    after_help = "With --all-features, xtask builds the runner with the codecs that need cmake and C++.\n\n\
+                  Examples:\n  cargo xtask conformance --format dxp --all\n  \
                   cargo xtask conformance --against 'python3 conformance/python/dx_reader.py'"
 )]
 pub struct Options {
