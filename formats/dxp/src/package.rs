@@ -111,7 +111,8 @@ impl Archive for Package {
 
     fn read(&self, path: &EntryPath, out: &mut dyn Write) -> Result<Option<Entry>> {
         let Some(member) = self.get(path.as_str())? else {
-            return Ok(None);
+            // Damage to the index must not pass for a file that was never packed.
+            return self.header.check_tables(&self.bytes).map(|()| None);
         };
         member.write_to(out)?;
         Ok(Some(member.row.entry))
