@@ -7,6 +7,8 @@ mod golden;
 mod junit;
 mod report;
 mod suite;
+#[cfg(test)]
+mod tests;
 
 pub use case::{Case, Kind, Outcome, Skip};
 pub(crate) use golden::first_difference;
