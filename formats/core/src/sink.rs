@@ -13,6 +13,11 @@ pub trait Sink: Sync {
         writer.write(content)?;
         writer.finish()
     }
+
+    /// Hears what [`Archive::notices`](crate::Archive::notices) would say of a stream.
+    fn notice(&self, message: String) {
+        let _ = message;
+    }
 }
 
 /// Receives the content of one entry. Dropping it unfinished abandons the entry.

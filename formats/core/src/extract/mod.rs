@@ -42,6 +42,8 @@ pub struct Extracted {
     pub bytes: u64,
     /// Symlinks whose target is absolute or climbs out. They were made, and never followed.
     pub outward_links: Vec<EntryPath>,
+    /// What the reader of a stream passed over or resolved.
+    pub notices: Vec<String>,
 }
 
 /// A [`Sink`] that extracts into a directory. Unless it is progressive, nothing appears there
@@ -120,6 +122,10 @@ impl Extractor {
 }
 
 impl Sink for Extractor {
+    fn notice(&self, message: String) {
+        self.state().extracted.notices.push(message);
+    }
+
     fn begin(&self, entry: &Entry) -> Result<Box<dyn EntryWriter + '_>> {
         {
             let mut state = self.state();

@@ -1,0 +1,120 @@
+//! From the members of an archive, in the order stored, to its sorted entries.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+
+use dx_core::{Duplicates, Entry, EntryGuard, EntryKind, EntryPath, ReadOptions, Refusal, Result};
+
+/// Collects entries, each with the `Source` of its content.
+pub(crate) struct Catalog<Source> {
+    guard: EntryGuard,
+    duplicates: Duplicates,
+    entries: BTreeMap<EntryPath, (EntryKind, u64, Source)>,
+    pub(crate) notices: Notices,
+}
+
+impl<Source> Catalog<Source> {
+    pub(crate) fn new(options: &ReadOptions, input_len: u64) -> Self {
+        Self {
+            guard: EntryGuard::new(&options.limits, input_len),
+            duplicates: options.duplicates,
+            entries: BTreeMap::new(),
+            notices: Notices::default(),
+        }
+    }
+
+    pub(crate) fn add(&mut self, entry: &Entry, source: Source) -> Result<()> {
+        if entry.kind != EntryKind::Directory && self.guard.has_leaf(&entry.path) {
+            let fault = format!("the path {:?} appears twice", entry.path.as_str());
+            self.tolerate(Refusal::UnsafePath, &fault, "the last one is kept")?;
+            self.guard.count(entry)?;
+        } else {
+            self.guard.admit(entry)?;
+        }
+        self.entries
+            .insert(entry.path.clone(), (entry.kind, entry.size, source));
+        Ok(())
+    }
+
+    /// Refuses a `fault` that tools disagree on, unless the caller takes archives as installers do.
+    pub(crate) fn tolerate(&mut self, refusal: Refusal, fault: &str, outcome: &str) -> Result<()> {
+        if self.duplicates == Duplicates::Refuse {
+            return Err(refusal.because(fault).with_hint(format!(
+                "`cargo dx convert` makes a tidy copy, in which {outcome}"
+            )));
+        }
+        self.notices.push(format!("{fault}; {outcome}"));
+        Ok(())
+    }
+
+    /// The kind, size and source that `path` has so far.
+    pub(crate) fn get(&self, path: &EntryPath) -> Option<&(EntryKind, u64, Source)> {
+        self.entries.get(path)
+    }
+
+    /// The entries in order, without the directories that have something in them.
+    pub(crate) fn finish(self) -> (Vec<(Entry, Source)>, Vec<String>) {
+        let has_children = |path: &EntryPath| {
+            let prefix = format!("{path}/");
+            self.entries
+                .range::<str, _>((Bound::Included(prefix.as_str()), Bound::Unbounded))
+                .next()
+                .is_some_and(|(next, _)| next.as_str().starts_with(&prefix))
+        };
+        let keep: Vec<bool> = self
+            .entries
+            .iter()
+            .map(|(path, (kind, ..))| *kind != EntryKind::Directory || !has_children(path))
+            .collect();
+        let entries = self
+            .entries
+            .into_iter()
+            .zip(keep)
+            .filter(|(_, keep)| *keep)
+            .map(|((path, (kind, size, source)), _)| (Entry { path, kind, size }, source))
+            .collect();
+        (entries, self.notices.into_lines())
+    }
+}
+
+/// The row of sorted `entries` at `path`.
+pub(crate) fn find<'a, Source>(
+    entries: &'a [(Entry, Source)],
+    path: &EntryPath,
+) -> Option<&'a (Entry, Source)> {
+    let at = entries.binary_search_by(|(entry, _)| entry.path.cmp(path));
+    entries.get(at.ok()?)
+}
+
+/// What was passed over or resolved. Only the first few are spelled out.
+#[derive(Default)]
+pub(crate) struct Notices {
+    lines: Vec<String>,
+    more: u64,
+}
+
+impl Notices {
+    const SPELLED_OUT: usize = 100;
+
+    pub(crate) fn push(&mut self, line: String) {
+        if self.lines.len() < Self::SPELLED_OUT {
+            self.lines.push(line);
+        } else {
+            self.more += 1;
+        }
+    }
+
+    pub(crate) fn skipped(&mut self, path: &EntryPath, what: &str) {
+        self.push(format!("{:?} is {what} and was left out", path.as_str()));
+    }
+
+    fn into_lines(mut self) -> Vec<String> {
+        if self.more > 0 {
+            self.lines.push(format!(
+                "{} more entries were left out or replaced",
+                self.more
+            ));
+        }
+        self.lines
+    }
+}

@@ -1,0 +1,238 @@
+//! A compressed tar behind the traits of core.
+//!
+//! A tar has no table of contents, and its checksum comes last, so any question takes a whole pass.
+//! Most archives need just that one. Hard links and repeated paths take a second.
+
+use std::cell::Cell;
+use std::io::{self, Read, Seek, Write};
+use std::sync::OnceLock;
+
+use dx_core::{
+    Archive, Bytes, Discard, Duplicates, Entry, EntryKind, EntryPath, EntryWriter, Error,
+    ReadOptions, Result, Sha256, Sink, Verified,
+};
+
+use super::decoder::{Compression, Decoder, ReadAhead};
+use super::walk::{self, Index, InputLen, Source};
+use crate::catalog;
+
+/// Below this many compressed bytes, a second thread costs more than it saves.
+const READ_AHEAD_FROM: usize = 128 << 10;
+
+pub(crate) fn open(
+    compression: Compression,
+    bytes: Bytes,
+    options: &ReadOptions,
+) -> Result<Box<dyn Archive>> {
+    if !compression.recognizes(&bytes) {
+        return Err(compression.wrong_magic());
+    }
+    Ok(Box::new(Tar {
+        compression,
+        bytes,
+        options: *options,
+        index: OnceLock::new(),
+    }))
+}
+
+struct Tar {
+    compression: Compression,
+    bytes: Bytes,
+    options: ReadOptions,
+    index: OnceLock<Index>,
+}
+
+impl Tar {
+    fn decoder(&self) -> Result<Decoder<&[u8]>> {
+        Decoder::new(self.compression, &self.bytes)
+    }
+
+    fn survey(&self, sink: &dyn Sink, read_ahead: bool) -> Result<&Index> {
+        let input_len = InputLen::Known(self.bytes.len() as u64);
+        let survey = |tar: &mut dyn Read| walk::survey(tar, input_len, &self.options, sink);
+        let index = std::thread::scope(|scope| {
+            if read_ahead && let Ok(mut ahead) = ReadAhead::spawn(scope, self.decoder()?) {
+                survey(&mut ahead)
+            } else {
+                survey(&mut self.decoder()?)
+            }
+        })?;
+        Ok(self.index.get_or_init(|| index))
+    }
+
+    fn index(&self) -> Result<&Index> {
+        self.index
+            .get()
+            .map_or_else(|| self.survey(&Discard, false), Ok)
+    }
+
+    fn deliver<'a>(
+        &self,
+        wanted: impl Iterator<Item = &'a (Entry, Source)>,
+        sink: &dyn Sink,
+    ) -> Result<()> {
+        walk::deliver(wanted, || self.decoder(), &self.options, sink)
+    }
+}
+
+/// The entries that a survey does not deliver.
+fn remaining(index: &Index) -> impl Iterator<Item = &(Entry, Source)> {
+    let entries = index.entries.iter();
+    entries.filter(|(entry, source)| source.is_hard_link || entry.kind == EntryKind::Directory)
+}
+
+impl Archive for Tar {
+    fn timestamp(&self) -> Option<u64> {
+        self.index().ok()?.newest_time
+    }
+
+    fn entries(&self) -> Result<Vec<Entry>> {
+        let entries = self.index()?.entries.iter();
+        Ok(entries.map(|(entry, _)| entry.clone()).collect())
+    }
+
+    fn read(&self, path: &EntryPath, out: &mut dyn Write) -> Result<Option<Entry>> {
+        // Kept back until the checksum at the end of the archive has vouched for it.
+        let kept = Kept {
+            path,
+            content: walk::scratch().into(),
+        };
+        let is_first_pass = self.index.get().is_none();
+        if is_first_pass {
+            self.survey(&kept, false)?;
+        }
+        let Some(row @ (entry, source)) = catalog::find(&self.index()?.entries, path) else {
+            return Ok(None);
+        };
+        if !is_first_pass || source.is_hard_link {
+            self.deliver([row].into_iter(), &kept)?;
+        }
+        let mut content = kept.content();
+        content.rewind()?;
+        io::copy(&mut (&mut *content).take(entry.size), out)?;
+        Ok(Some(entry.clone()))
+    }
+
+    fn unpack(&self, sink: &dyn Sink) -> Result<()> {
+        if self.options.duplicates == Duplicates::LastWins {
+            return self.deliver(self.index()?.entries.iter(), sink);
+        }
+        let read_ahead = self.bytes.len() >= READ_AHEAD_FROM && self.options.threads.get() > 1;
+        self.deliver(remaining(self.survey(sink, read_ahead)?), sink)
+    }
+
+    fn verify(&self) -> Result<Verified> {
+        self.index().map(|_| Verified::default())
+    }
+
+    fn identity(&self) -> Result<Sha256> {
+        Ok(Sha256::of(&self.bytes))
+    }
+
+    fn notices(&self) -> Vec<String> {
+        let index = self.index.get();
+        index.map(|index| index.notices.clone()).unwrap_or_default()
+    }
+}
+
+/// A sink that keeps the last content at one path.
+struct Kept<'a> {
+    path: &'a EntryPath,
+    content: std::sync::Mutex<tempfile::SpooledTempFile>,
+}
+
+impl Kept<'_> {
+    fn content(&self) -> std::sync::MutexGuard<'_, tempfile::SpooledTempFile> {
+        self.content
+            .lock()
+            .unwrap_or_else(std::sync::PoisonError::into_inner)
+    }
+}
+
+impl Sink for Kept<'_> {
+    fn begin(&self, entry: &Entry) -> Result<Box<dyn EntryWriter + '_>> {
+        if entry.path != *self.path {
+            return Ok(Box::new(Discard));
+        }
+        self.content().rewind()?;
+        Ok(Box::new(self))
+    }
+}
+
+impl EntryWriter for &Kept<'_> {
+    fn write(&mut self, piece: &[u8]) -> Result<()> {
+        Ok(self.content().write_all(piece)?)
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        Ok(())
+    }
+}
+
+pub(crate) fn stream(
+    compression: Compression,
+    input: &mut dyn Read,
+    options: &ReadOptions,
+    sink: &dyn Sink,
+) -> Result<()> {
+    if options.duplicates == Duplicates::LastWins {
+        // Only the end of the input tells which member is the last at its path.
+        let archive = open(compression, Bytes::spool(input)?, options)?;
+        archive.unpack(sink)?;
+        archive
+            .notices()
+            .into_iter()
+            .for_each(|line| sink.notice(line));
+        return Ok(());
+    }
+    let len = Cell::new(0);
+    let mut recorder = Recorder {
+        input,
+        len: &len,
+        copy: Ok(walk::scratch()),
+    };
+    let mut decoder = Decoder::new(compression, &mut recorder)?;
+    let index = walk::survey(
+        &mut decoder,
+        InputLen::Arriving(&|| len.get()),
+        options,
+        sink,
+    )?;
+    drop(decoder);
+    let replay = || {
+        let mut copy = recorder.copy.map_err(|error| {
+            Error::from(error).context("cannot keep a copy of the input for its hard links")
+        })?;
+        copy.rewind()?;
+        Decoder::new(compression, copy)
+    };
+    walk::deliver(remaining(&index), replay, options, sink)?;
+    index.notices.into_iter().for_each(|line| sink.notice(line));
+    Ok(())
+}
+
+/// Counts and keeps what it reads, because a hard link refers to content that has gone by.
+struct Recorder<'a> {
+    input: &'a mut dyn Read,
+    len: &'a Cell<u64>,
+    /// A failure to keep it matters only if there turns out to be a hard link.
+    copy: io::Result<tempfile::SpooledTempFile>,
+}
+
+impl Read for Recorder<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let len = loop {
+            match self.input.read(out) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                read => break read?,
+            }
+        };
+        self.len.set(self.len.get() + len as u64);
+        if let Ok(copy) = &mut self.copy
+            && let Err(error) = copy.write_all(&out[..len])
+        {
+            self.copy = Err(error);
+        }
+        Ok(len)
+    }
+}

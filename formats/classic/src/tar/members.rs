@@ -1,0 +1,194 @@
+//! Reading the headers of a tar: v7, ustar, GNU and pax.
+//!
+//! The tar crate decodes the fields. Its own iterator is not used, since it reads names of any
+//! length into memory and takes the sparse files of pax for ordinary ones.
+
+use dx_core::{EntryKind, EntryPath, Error, Refusal, Result};
+use tar::Header;
+
+use super::BLOCK;
+use super::input::{Input, cut_short};
+use super::pax::Pax;
+use super::sparse::Extents;
+
+/// The largest extended header. Real ones are large only for attributes and sparse maps.
+const MAX_DESCRIPTION: u64 = 16 << 20;
+
+pub(super) enum Record {
+    /// A member. Its content, if it has any, is next in the input.
+    Member(Member),
+    /// A block of zeros, which marks the end.
+    Zeros,
+    /// The directory `.`, a volume label or a global header.
+    Other,
+}
+
+pub(super) struct Member {
+    pub(super) path: EntryPath,
+    pub(super) time: Option<u64>,
+    pub(super) body: Body,
+}
+
+pub(super) enum Body {
+    File(EntryKind, Extents),
+    Symlink(Vec<u8>),
+    HardLink(Vec<u8>),
+    Directory,
+    /// Something that no entry can stand for, in words.
+    Special(&'static str),
+}
+
+/// The headers that came before a member and describe it.
+#[derive(Default)]
+struct Extensions {
+    pax: Option<Pax>,
+    long_path: Option<Vec<u8>>,
+    long_link: Option<Vec<u8>>,
+}
+
+/// The next record, or `None` at the end of the input.
+pub(super) fn next(input: &mut Input) -> Result<Option<Record>> {
+    let mut extensions = Extensions::default();
+    let mut member_is_due = false;
+    loop {
+        let block = match input.block()? {
+            None if member_is_due => return Err(cut_short()),
+            None => return Ok(None),
+            Some(block) if !member_is_due && block == [0; BLOCK] => return Ok(Some(Record::Zeros)),
+            Some(block) => block,
+        };
+        let header = checked(&block)?;
+        let size = header.entry_size().map_err(|_| bad_field("size"));
+        let repeated = match header.entry_type().as_byte() {
+            b'x' | b'X' => {
+                let pax = Pax::parse(&description(input, size?)?)?;
+                extensions.pax.replace(pax).is_some()
+            }
+            flag @ (b'L' | b'K') => {
+                let mut name = description(input, size?)?;
+                name.truncate(name.iter().take_while(|&&byte| byte != 0).count());
+                match flag {
+                    b'L' => extensions.long_path.replace(name).is_some(),
+                    _ => extensions.long_link.replace(name).is_some(),
+                }
+            }
+            b'g' => {
+                input.count_member()?;
+                if member_is_due || Pax::parse(&description(input, size?)?)? != Pax::default() {
+                    return Err(ambiguous("a global pax header changes names or sizes"));
+                }
+                return Ok(Some(Record::Other));
+            }
+            b'V' => return input.count_member().map(|()| Some(Record::Other)),
+            _ => {
+                input.count_member()?;
+                return member(header, size, extensions, input).map(Some);
+            }
+        };
+        if repeated {
+            return Err(ambiguous("a member has two extended headers of one kind"));
+        }
+        member_is_due = true;
+    }
+}
+
+fn member(
+    header: &Header,
+    header_size: Result<u64>,
+    extensions: Extensions,
+    input: &mut Input,
+) -> Result<Record> {
+    let mut pax = extensions.pax.unwrap_or_default();
+    let name = agreed(pax.path.take(), extensions.long_path)?;
+    let name = pax.sparse_path.take().or(name);
+    let name = name.unwrap_or_else(|| header.path_bytes().into_owned());
+    let link = agreed(pax.link.take(), extensions.long_link)?;
+    let link = link.unwrap_or_else(|| header.link_name_bytes().unwrap_or_default().into_owned());
+    let size = pax.size.map_or(header_size, Ok)?;
+    let file = |extents| {
+        let mode = header.mode().map_err(|_| bad_field("mode"))?;
+        Ok::<_, Error>(Body::File(EntryKind::of_file_mode(mode), extents))
+    };
+    let shown = name[..name.len().min(200)].escape_ascii();
+    let body = match header.entry_type().as_byte() {
+        b'0' if size == 0 && name.ends_with(b"/") => Body::Directory,
+        b'0' | b'7' => file(match (pax.sparse_size, pax.sparse_version) {
+            (None, _) => Extents::dense(size),
+            (Some(real), 0) => Extents::new(real, pax.sparse_map, size)?,
+            (Some(real), 1) => Extents::from_content(real, size, input)?,
+            (Some(_), version) => {
+                return Err(Refusal::UnsupportedVersion
+                    .because(format!("\"{shown}\" is a sparse file of version {version}")));
+            }
+        })?,
+        b'S' => file(Extents::from_header(header, size, input)?)?,
+        // Old writers give these two a size, though no content follows.
+        b'1' => Body::HardLink(link),
+        b'5' => Body::Directory,
+        b'D' => description(input, size).map(|_listing| Body::Directory)?,
+        b'2' | b'3' | b'4' | b'6' if size != 0 => {
+            return Err(ambiguous("a symlink, device or FIFO has content"));
+        }
+        b'2' => Body::Symlink(link),
+        b'3' | b'4' => Body::Special("a device"),
+        b'6' => Body::Special("a FIFO"),
+        flag => {
+            return Err(Refusal::UnsupportedCodec.because(format!(
+                "\"{shown}\" is a tar member of type `{}`, which is not supported",
+                flag.escape_ascii()
+            )));
+        }
+    };
+    match (EntryPath::normalize(&name)?, body) {
+        (None, Body::Directory) => Ok(Record::Other),
+        (None, _) => Err(Refusal::UnsafePath.because("a file in the archive has no name")),
+        (Some(path), body) => {
+            input.limits.check_path(&path)?;
+            let time = header.mtime().ok();
+            Ok(Record::Member(Member { path, time, body }))
+        }
+    }
+}
+
+/// Accepts the sum of unsigned bytes, and the sum of signed ones that some old writers took.
+fn checked(block: &[u8; BLOCK]) -> Result<&Header> {
+    let header = Header::from_byte_slice(block);
+    let sum = |value: fn(u8) -> i32| {
+        let of = |bytes: &[u8]| bytes.iter().map(|&byte| value(byte)).sum::<i32>();
+        of(block) - of(&header.as_old().cksum) + of(b"        ")
+    };
+    match header.cksum().map(|stored| stored as i32) {
+        Ok(stored) if stored == sum(i32::from) || stored == sum(|byte| (byte as i8).into()) => {
+            Ok(header)
+        }
+        _ => Err(Refusal::InvalidHeader.because(
+            "a tar header has a wrong checksum: the archive is damaged, or it is not a tar",
+        )),
+    }
+}
+
+fn description(input: &mut Input, len: u64) -> Result<Vec<u8>> {
+    if len > MAX_DESCRIPTION {
+        return Err(Refusal::LimitExceeded.because(format!(
+            "an extended tar header takes {len} bytes, past the cap of {MAX_DESCRIPTION}"
+        )));
+    }
+    input.description(len)
+}
+
+fn agreed(pax: Option<Vec<u8>>, gnu: Option<Vec<u8>>) -> Result<Option<Vec<u8>>> {
+    match (pax, gnu) {
+        (Some(pax), Some(gnu)) if pax != gnu => {
+            Err(ambiguous("a member has both a pax name and a GNU name"))
+        }
+        (pax, gnu) => Ok(pax.or(gnu)),
+    }
+}
+
+fn ambiguous(fault: &str) -> Error {
+    Refusal::SchemaInvalid.because(format!("{fault}, which tar readers disagree on"))
+}
+
+fn bad_field(field: &str) -> Error {
+    Refusal::InvalidHeader.because(format!("the {field} in a tar header is not a number"))
+}

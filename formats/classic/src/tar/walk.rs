@@ -1,0 +1,194 @@
+//! Passes over a tar, front to back.
+
+use std::collections::BTreeMap;
+use std::io::{Read, Seek, Write};
+
+use dx_core::{
+    Discard, Entry, EntryKind, EntryPath, EntryWriter, ReadOptions, Refusal, Result, Sink,
+};
+
+use super::input::Input;
+use super::members::{self, Body, Record};
+use crate::catalog::Catalog;
+
+/// What a whole pass has learned.
+pub(super) struct Index {
+    pub(super) entries: Vec<(Entry, Source)>,
+    pub(super) notices: Vec<String>,
+    pub(super) newest_time: Option<u64>,
+}
+
+/// Where the content of an entry is.
+#[derive(Clone, Copy)]
+pub(super) struct Source {
+    /// Which member holds it, counting from 0.
+    pub(super) member: u64,
+    /// Whether that is an earlier member than the entry's own.
+    pub(super) is_hard_link: bool,
+}
+
+/// How long the compressed input is.
+#[derive(Clone, Copy)]
+pub(super) enum InputLen<'a> {
+    Known(u64),
+    /// A declared size proves nothing yet, so expansion is measured as it happens.
+    Arriving(&'a dyn Fn() -> u64),
+}
+
+/// Checks all of a tar, and gives `sink` each file and symlink that has content of its own.
+pub(super) fn survey(
+    tar: &mut dyn Read,
+    input_len: InputLen,
+    options: &ReadOptions,
+    sink: &dyn Sink,
+) -> Result<Index> {
+    let mut input = Input::new(tar, options.limits);
+    let mut catalog = match input_len {
+        InputLen::Known(len) => Catalog::<Source>::new(options, len),
+        InputLen::Arriving(_) => Catalog::new(options, u64::MAX),
+    };
+    let mut expanded = 0_u64;
+    let mut expand = |len: u64| {
+        expanded = expanded.saturating_add(len);
+        match input_len {
+            InputLen::Known(_) => Ok(()),
+            InputLen::Arriving(so_far) => options.limits.check_expansion(so_far(), expanded),
+        }
+    };
+    let (mut count, mut newest_time, mut ended) = (0, None, false);
+    while let Some(record) = members::next(&mut input)? {
+        if std::mem::replace(&mut ended, matches!(record, Record::Zeros)) && !ended {
+            let fault = "more members follow the end of the tar";
+            catalog.tolerate(Refusal::SchemaInvalid, fault, "they are kept")?;
+        }
+        let Record::Member(member) = record else {
+            continue;
+        };
+        let mut source = Source {
+            member: count,
+            is_hard_link: false,
+        };
+        count += 1;
+        newest_time = newest_time.max(member.time);
+        let (kind, size) = match &member.body {
+            Body::File(kind, extents) => (*kind, extents.size()),
+            Body::Symlink(target) => (EntryKind::Symlink, target.len() as u64),
+            Body::Directory => (EntryKind::Directory, 0),
+            Body::HardLink(target) => {
+                let (kind, size, origin) = resolve(&catalog, &member.path, target)?;
+                (source.member, source.is_hard_link) = (origin.member, true);
+                expand(size)?;
+                (kind, size)
+            }
+            Body::Special(what) => {
+                catalog.notices.skipped(&member.path, what);
+                continue;
+            }
+        };
+        let path = member.path;
+        let entry = Entry { path, kind, size };
+        catalog.add(&entry, source)?;
+        if matches!(member.body, Body::File(..) | Body::Symlink(_)) {
+            let mut writer = sink.begin(&entry)?;
+            read_content(&member.body, &mut input, &mut |piece| {
+                expand(piece.len() as u64)?;
+                writer.write(piece)
+            })?;
+            writer.finish()?;
+        }
+    }
+    if !ended {
+        let fault = "the tar has no end marker, so it may be cut short";
+        catalog.tolerate(Refusal::InvalidOffsets, fault, "what is there is kept")?;
+    }
+    let (entries, notices) = catalog.finish();
+    Ok(Index {
+        entries,
+        notices,
+        newest_time,
+    })
+}
+
+fn resolve(
+    catalog: &Catalog<Source>,
+    link: &EntryPath,
+    target: &[u8],
+) -> Result<(EntryKind, u64, Source)> {
+    let found = EntryPath::normalize(target)?.and_then(|target| catalog.get(&target).copied());
+    let found = found.filter(|(kind, ..)| *kind != EntryKind::Directory);
+    found.ok_or_else(|| {
+        Refusal::UnsafePath.because(format!(
+            "the hard link {:?} points to no earlier file in the archive",
+            link.as_str()
+        ))
+    })
+}
+
+/// Gives `sink` the `wanted` entries of a tar that was surveyed. `reopen` starts it again, and is
+/// called only if there is content to fetch.
+pub(super) fn deliver<'a, R: Read>(
+    wanted: impl Iterator<Item = &'a (Entry, Source)>,
+    reopen: impl FnOnce() -> Result<R>,
+    options: &ReadOptions,
+    sink: &dyn Sink,
+) -> Result<()> {
+    let mut by_member = BTreeMap::<u64, Vec<&Entry>>::new();
+    for (entry, source) in wanted {
+        match entry.size {
+            0 => sink.put(entry, &[])?,
+            _ => by_member.entry(source.member).or_default().push(entry),
+        }
+    }
+    if by_member.is_empty() {
+        return Ok(());
+    }
+    let mut tar = reopen()?;
+    let mut input = Input::new(&mut tar, options.limits);
+    let mut count = 0;
+    while !by_member.is_empty() {
+        let record = members::next(&mut input)?.ok_or_else(super::input::cut_short)?;
+        let Record::Member(member) = record else {
+            continue;
+        };
+        let entries = by_member.remove(&count).unwrap_or_default();
+        count += 1;
+        let mut first: Box<dyn EntryWriter> = match entries.first() {
+            Some(entry) => sink.begin(entry)?,
+            None => Box::new(Discard),
+        };
+        // The other names are served from a copy, since there may be more than can be open at once.
+        let mut copy = scratch();
+        read_content(&member.body, &mut input, &mut |piece| {
+            if entries.len() > 1 {
+                copy.write_all(piece)?;
+            }
+            first.write(piece)
+        })?;
+        first.finish()?;
+        for entry in entries.iter().skip(1) {
+            let mut writer = sink.begin(entry)?;
+            copy.rewind()?;
+            Input::new(&mut copy, options.limits)
+                .content(entry.size, &mut |piece| writer.write(piece))?;
+            writer.finish()?;
+        }
+    }
+    Ok(())
+}
+
+/// Room for bytes that are needed again: in memory while they are few.
+pub(super) fn scratch() -> tempfile::SpooledTempFile {
+    tempfile::spooled_tempfile(8 << 20)
+}
+
+fn read_content(
+    body: &Body,
+    input: &mut Input,
+    each: &mut dyn FnMut(&[u8]) -> Result<()>,
+) -> Result<()> {
+    match body {
+        Body::File(_, extents) => extents.read(input, each),
+        Body::Symlink(target) => each(target),
+        Body::HardLink(_) | Body::Directory | Body::Special(_) => Ok(()),
+    }
+}

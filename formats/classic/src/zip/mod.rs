@@ -1,0 +1,45 @@
+//! Zip archives, after PKWARE's APPNOTE.
+//!
+//! The zip crate is not used. Its writer cannot take one file in pieces from several threads, and
+//! its reader merges repeated names and builds its table before any limit can be applied.
+
+mod archive;
+mod directory;
+mod name;
+mod time;
+mod write;
+
+pub(crate) use archive::open;
+pub(crate) use write::write;
+
+const LOCAL_HEADER: [u8; 4] = *b"PK\x03\x04";
+const CENTRAL_HEADER: [u8; 4] = *b"PK\x01\x02";
+const DATA_DESCRIPTOR: [u8; 4] = *b"PK\x07\x08";
+const END: [u8; 4] = *b"PK\x05\x06";
+const ZIP64_END: [u8; 4] = *b"PK\x06\x06";
+const ZIP64_LOCATOR: [u8; 4] = *b"PK\x06\x07";
+
+const STORED: u16 = 0;
+const DEFLATED: u16 = 8;
+
+const FLAG_ENCRYPTED: u16 = 1;
+const FLAG_DESCRIPTOR: u16 = 1 << 3;
+const FLAG_UTF8: u16 = 1 << 11;
+
+const EXTRA_ZIP64: u16 = 0x0001;
+const EXTRA_TIME: u16 = 0x5455;
+const EXTRA_UNICODE_PATH: u16 = 0x7075;
+
+const SYSTEM_UNIX: u8 = 3;
+const TYPE_MASK: u32 = 0o170_000;
+const TYPE_FILE: u32 = 0o100_000;
+const TYPE_DIRECTORY: u32 = 0o040_000;
+const TYPE_SYMLINK: u32 = 0o120_000;
+const DOS_DIRECTORY: u32 = 0x10;
+
+/// In a 32-bit field, says that the value is in a zip64 record.
+const SEE_ZIP64: u64 = u32::MAX as u64;
+
+pub(crate) fn recognizes(head: &[u8]) -> bool {
+    head.starts_with(&LOCAL_HEADER) || head.starts_with(&END)
+}
