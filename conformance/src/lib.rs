@@ -19,6 +19,7 @@
 //! assert_eq!(property.run(), Outcome::Passed);
 //! ```
 
+mod classic;
 pub mod kit;
 mod runner;
 
@@ -30,6 +31,9 @@ pub use runner::{
 #[rustfmt::skip] // One row for each.
 pub fn suites() -> Vec<Suite> {
     vec![
+        classic::tar_gz(),
+        classic::tar_zst(),
+        classic::zip(),
     ]
 }
 

@@ -1,0 +1,133 @@
+//! Ways of reading a tar that a golden cannot pin: repeated paths, pipes and limits.
+
+use std::io::{self, Read};
+use std::sync::Mutex;
+
+use anyhow::{Result, ensure};
+use dx_classic::TarGz;
+use dx_core::{
+    Discard, Duplicates, Entry, EntryPath, EntryWriter, Format, ReadOptions, Refusal, Sink, Spool,
+    Tree,
+};
+
+use super::raw_tar::{archive, file, gzip, hard_link, member, pax};
+use crate::Suite;
+use crate::kit;
+
+pub(super) fn checks(suite: &mut Suite) {
+    suite.exhaustive("last-wins", last_wins);
+    suite.exhaustive("hard-links-from-a-pipe", hard_links_from_a_pipe);
+    suite.exhaustive("delivers-before-the-end", delivers_before_the_end);
+    suite.exhaustive("expansion-is-bounded", expansion_is_bounded);
+}
+
+fn texts(tree: &Tree) -> Result<Vec<String>> {
+    let line = |item: &dx_core::Item| {
+        let content = String::from_utf8(item.content().to_vec()?)?;
+        Ok(format!("{}={content}", item.path()))
+    };
+    tree.items().iter().map(line).collect()
+}
+
+fn last_wins() -> Result<()> {
+    let front = [
+        file("a", "the first"),
+        hard_link("b", "a"),
+        file("./a", "second"),
+    ];
+    let tar = gzip(&[archive(&front), file("c", "late")].concat());
+    let mut options = ReadOptions::default();
+    options.duplicates = Duplicates::LastWins;
+    let expected = ["a=second", "b=the first", "c=late"];
+
+    let archive = TarGz.open(tar.clone().into(), &options)?;
+    let mut content = Vec::new();
+    archive.read(&EntryPath::new("a")?, &mut content)?;
+    kit::same_bytes(b"second", &content)?;
+    ensure!(texts(&Spool::read(&*archive)?)? == expected);
+    let notices = archive.notices();
+    ensure!(notices.len() == 3, "{notices:?}");
+
+    let spool = Spool::new()?;
+    TarGz.stream(&mut &tar[..], &options, &spool)?;
+    ensure!(texts(&spool.into_tree()?)? == expected);
+    Ok(())
+}
+
+fn hard_links_from_a_pipe() -> Result<()> {
+    let members = [file("a", "text"), hard_link("b", "a"), hard_link("c", "b")];
+    let spool = Spool::new()?;
+    let tar = gzip(&archive(&members));
+    TarGz.stream(&mut &tar[..], &ReadOptions::default(), &spool)?;
+    ensure!(texts(&spool.into_tree()?)? == ["a=text", "b=text", "c=text"]);
+    Ok(())
+}
+
+#[derive(Default)]
+struct Events(Mutex<Vec<String>>);
+
+impl Events {
+    fn push(&self, event: impl ToString) {
+        self.0.lock().expect("no panic").push(event.to_string());
+    }
+}
+
+impl Sink for Events {
+    fn begin(&self, entry: &Entry) -> dx_core::Result<Box<dyn EntryWriter + '_>> {
+        self.push(&entry.path);
+        Discard.begin(entry)
+    }
+
+    fn notice(&self, message: String) {
+        self.push(message);
+    }
+}
+
+/// Stands for the pause of a slow sender.
+impl Read for &Events {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        self.push("pause");
+        Ok(0)
+    }
+}
+
+fn delivers_before_the_end() -> Result<()> {
+    let front = gzip(&[file("a", vec![0; 500_000]), file("b", "text")].concat());
+    let back = gzip(&archive(&[member(b'6', "fifo", ""), file("c", "text")]));
+    let events = Events::default();
+    let mut pipe = front.chain(&events).chain(&back[..]);
+    TarGz.stream(&mut pipe, &ReadOptions::default(), &events)?;
+    let events = events.0.into_inner()?;
+    let notice = "\"fifo\" is a FIFO and was left out";
+    ensure!(events == ["a", "b", "pause", "c", notice], "{events:?}");
+    Ok(())
+}
+
+fn expansion_is_bounded() -> Result<()> {
+    let mut options = ReadOptions::default();
+    let limits = &mut options.limits;
+    (limits.max_size, limits.max_ratio) = (50_000, 1);
+    (limits.max_table_size, limits.max_entries) = (50_000, 100);
+    let links = (0..60).flat_map(|index| hard_link(&index.to_string(), "a"));
+    let bombs = [
+        vec![file("a", vec![0; 50_001])],
+        vec![pax(b'x', &["GNU.sparse.size=50001"]), file("a", "")],
+        vec![file("a", vec![0; 1000]), links.collect()],
+        vec![vec![0; 60_000]],
+        vec![member(b'5', ".", ""); 101],
+    ];
+    for (index, members) in bombs.iter().enumerate() {
+        let tar = gzip(&archive(members));
+        let streamed = TarGz.stream(&mut &tar[..], &options, &Discard);
+        let unpacked = TarGz.open(tar.into(), &options)?.unpack(&Discard);
+        for result in [streamed, unpacked] {
+            let refusal = result.err().and_then(|error| error.refusal());
+            ensure!(
+                refusal == Some(Refusal::LimitExceeded),
+                "{index}: {refusal:?}"
+            );
+        }
+    }
+    let at_the_cap = gzip(&archive(&[file("a", vec![0; 50_000])]));
+    Ok(TarGz.stream(&mut &at_the_cap[..], &options, &Discard)?)
+}
