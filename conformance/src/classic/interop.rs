@@ -152,10 +152,16 @@ pub(super) fn zip(suite: &mut Suite) {
         Ok(())
     });
     suite.interop("reads-info-zip", || {
-        // Plain, with zip64 records, and with data descriptors.
-        ["-6", "-fz", "-fd"].into_iter().try_for_each(|flag| {
+        // Plain, and with zip64 records.
+        ["-6", "-fz"].into_iter().try_for_each(|flag| {
             let arguments = ["-qry", flag, "../archive.out", "."];
             they_create(ZIP, INFO_ZIP.command()?.args(arguments)).context(flag)
         })
+    });
+    suite.interop("reads-info-zip-from-a-pipe", || {
+        let dir = tempfile::tempdir()?;
+        fs::write(dir.path().join("a"), kit::prose(1, 1000))?;
+        let file = kit::run(INFO_ZIP.command()?.args(["-", "a"]).current_dir(&dir))?;
+        same_as_folder(ZIP, &file, dir.path())
     });
 }
