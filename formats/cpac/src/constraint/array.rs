@@ -74,10 +74,9 @@ impl Array {
             .min_by_key(|(_, numbers)| numbers.span())
     }
 
-    /// The range of the elements, if it leaves some of their bits unused.
-    pub fn narrow_range(self, input: &[u8]) -> Option<Numbers> {
-        let (_, numbers) = self.integers(input)?;
-        (numbers.span() >> (8 * self.width.get() - 2) == 0).then_some(numbers)
+    /// The range of the elements, if they can be integers.
+    pub fn range(self, input: &[u8]) -> Option<Numbers> {
+        Some(self.integers(input)?.1)
     }
 
     pub fn report(self, input: &[u8]) -> ColumnReport {

@@ -91,7 +91,14 @@ impl Column<'_> {
     fn order_and_range(&self) -> Option<Vec<Constraint>> {
         let mut list = self.values.list();
         list.retain(|value| !value.is_empty());
-        let notations = Notation::infer(&list);
+        let mut notations = Notation::infer(&list);
+        // Numbers in different notations are only comparable if all are plain decimals.
+        if !notations
+            .iter()
+            .all(|notation| notation.decimals().is_some())
+        {
+            notations.truncate(1);
+        }
         let numbers = list
             .iter()
             .map(|value| Some(Notation::parse_any(&notations, value)?.1));

@@ -4,6 +4,8 @@ use super::Column;
 
 /// Candidates are ranked on this many values of a column.
 const SAMPLE: usize = 4096;
+/// A dependency that held fewer times than this may be chance, and is not reported.
+const MIN_EVIDENCE: usize = 16;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Relation {
@@ -95,7 +97,7 @@ pub(super) fn exact_source<'c, 'a>(
             .any(|relation| {
                 let (right, wrong) =
                     tally(Predictor { relation, source }.outcomes(column, columns));
-                wrong == 0 && right >= (column.places.len() / 4).max(4)
+                wrong == 0 && right >= (column.places.len() / 4).max(MIN_EVIDENCE)
             })
     };
     column

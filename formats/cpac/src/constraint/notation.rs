@@ -141,7 +141,7 @@ impl Notation {
     }
 
     /// The digits after the point, if this is a plain decimal number.
-    fn decimals(&self) -> Option<usize> {
+    pub fn decimals(&self) -> Option<usize> {
         let run = |places: &[u8]| places.iter().take_while(|&&place| place == DECIMAL).count();
         let after_whole = &self.pattern[self.first + run(&self.pattern[self.first..])..];
         let fraction = after_whole.strip_prefix(b".").unwrap_or(after_whole);

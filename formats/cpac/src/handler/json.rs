@@ -5,10 +5,12 @@ use std::ops::Range;
 
 use memchr::memmem;
 
-use super::table::{Cutter, Name, Table, Vocabulary, skip_while};
+use super::table::{Cutter, Name, RARE_KEY, Table, Vocabulary, skip_while};
 
 /// Positions in a short inner array, such as a coordinate pair, get columns of their own.
 const MAX_TUPLE: usize = 8;
+/// Deeper nesting is not tracked, which only makes the names of columns less apt.
+const MAX_DEPTH: usize = 1024;
 
 enum Token {
     /// The inside of a string that a colon follows.
@@ -104,7 +106,7 @@ struct Container<'a> {
 
 pub(super) fn cut(text: &[u8]) -> Option<Table<'_>> {
     let keys = tokens(text).filter(|(token, _)| matches!(token, Token::Key));
-    let keys: Vocabulary = keys.map(|(_, span)| &text[span]).collect();
+    let keys = Vocabulary::new(keys.map(|(_, span)| &text[span]), RARE_KEY);
     let mut cutter = Cutter::new(text);
     let mut outer = Vec::new();
     // Where a block starts, nothing is known of the containers. Until a key turns up, an array is likeliest.
@@ -144,7 +146,9 @@ pub(super) fn cut(text: &[u8]) -> Option<Table<'_>> {
                 } else {
                     current.key
                 };
-                outer.push(current);
+                if outer.len() < MAX_DEPTH {
+                    outer.push(current);
+                }
                 current = Container {
                     parent,
                     key: b"",

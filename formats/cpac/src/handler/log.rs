@@ -17,6 +17,8 @@ const SAMPLE: usize = 24 << 10;
 const TIMESTAMP_REACH: usize = 64;
 /// Further variables after the same word share a column.
 const MAX_VARIABLES: usize = 6;
+/// The rarity at which a word is taken for a variable.
+const RARE_WORD: usize = 64;
 
 pub(super) fn recognises(text: &[u8]) -> bool {
     most_lines(text, |line| {
@@ -93,11 +95,11 @@ fn cut_with_header(text: &[u8], header_len: usize) -> Option<Table<'_>> {
     let could_be_fixed = |span: &Range<usize>| {
         !text[..span.start].ends_with(b"=") && !text[span.clone()].iter().any(u8::is_ascii_digit)
     };
-    let vocabulary: Vocabulary = lines(text)
+    let candidates = lines(text)
         .flat_map(|line| words(text, line.content, header_len))
         .filter(|(word, span)| *word == Word::Message && could_be_fixed(span))
-        .map(|(_, span)| &text[span])
-        .collect();
+        .map(|(_, span)| &text[span]);
+    let vocabulary = Vocabulary::new(candidates, RARE_WORD);
     let mut cutter = Cutter::new(text);
     for line in lines(text) {
         let (mut last_fixed, mut variables, mut timestamps): (&[u8], _, _) = (b"(message)", 0, 0);

@@ -1,5 +1,6 @@
 //! Text cut into records. A record is a template with a field from some column in each gap.
 
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 use foldhash::{HashMap, HashMapExt};
@@ -15,6 +16,8 @@ const MAX_NEIGHBOURS: usize = 8;
 const MAX_RECORD_FIELDS: usize = 256;
 /// A name that occurs less often is data, not structure.
 const MIN_NAME_USES: usize = 3;
+/// The rarity at which a key is taken for data, such as the name of a package in a map.
+pub(super) const RARE_KEY: usize = 16;
 
 pub(super) struct Table<'a> {
     pub columns: Vec<Column<'a>>,
@@ -26,8 +29,25 @@ pub(super) struct Table<'a> {
 
 /// What a column is called: a context, such as the enclosing key or tag, a name within it,
 /// and a position, counted from 1, or 0 for none.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Eq)]
 pub(super) struct Name<'a>(pub &'a [u8], pub &'a [u8], pub usize);
+
+/// Not derived, because `memcmp` on the dangling pointer of an empty slice takes a slow path
+/// on some CPUs, which halves the speed of a handler.
+impl PartialEq for Name<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        let same = |a: &[u8], b: &[u8]| a.len() == b.len() && (a.is_empty() || a == b);
+        self.2 == other.2 && same(self.1, other.1) && same(self.0, other.0)
+    }
+}
+
+impl Hash for Name<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write(self.0);
+        state.write(self.1);
+        state.write_usize(self.2);
+    }
+}
 
 impl<'a> Name<'a> {
     pub const fn plain(name: &'a str) -> Self {
@@ -51,22 +71,22 @@ impl<'a> Name<'a> {
 }
 
 /// Counts keys or words, to tell those that make up the structure from those that are data.
-#[derive(Default)]
-pub(super) struct Vocabulary<'a>(HashMap<&'a [u8], usize>);
-
-impl<'a> FromIterator<&'a [u8]> for Vocabulary<'a> {
-    fn from_iter<I: IntoIterator<Item = &'a [u8]>>(words: I) -> Self {
-        let mut vocabulary = Vocabulary::default();
-        words
-            .into_iter()
-            .for_each(|word| *vocabulary.0.entry(word).or_default() += 1);
-        vocabulary
-    }
+pub(super) struct Vocabulary<'a> {
+    uses: HashMap<&'a [u8], usize>,
+    enough: usize,
 }
 
-impl Vocabulary<'_> {
+impl<'a> Vocabulary<'a> {
+    /// A word that is over `rarity` times rarer than the commonest does not count as recurring.
+    pub fn new(words: impl Iterator<Item = &'a [u8]>, rarity: usize) -> Self {
+        let mut uses = HashMap::new();
+        words.for_each(|word| *uses.entry(word).or_default() += 1);
+        let enough = MIN_NAME_USES.max(uses.values().max().unwrap_or(&0) / rarity);
+        Vocabulary { uses, enough }
+    }
+
     pub fn recurs(&self, word: &[u8]) -> bool {
-        self.0.get(word).is_some_and(|&uses| uses >= MIN_NAME_USES)
+        self.uses.get(word).is_some_and(|&uses| uses >= self.enough)
     }
 }
 

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::table::{Cutter, Name, Table, Vocabulary, lines, most_lines, skip_while};
+use super::table::{Cutter, Name, RARE_KEY, Table, Vocabulary, lines, most_lines, skip_while};
 
 /// The parts of one line, as offsets into the whole text.
 struct Parts {
@@ -46,9 +46,8 @@ pub(super) fn recognises(text: &[u8]) -> bool {
 }
 
 pub(super) fn cut(text: &[u8]) -> Option<Table<'_>> {
-    let keys: Vocabulary = lines(text)
-        .filter_map(|line| Some(&text[parts(text, line.content).key?]))
-        .collect();
+    let keys = lines(text).filter_map(|line| Some(&text[parts(text, line.content).key?]));
+    let keys = Vocabulary::new(keys, RARE_KEY);
     let mut cutter = Cutter::new(text);
     // The recurring keys that enclose the line, each with its indentation.
     let mut enclosing: Vec<(usize, &[u8])> = Vec::new();

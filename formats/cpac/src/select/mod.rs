@@ -87,14 +87,16 @@ impl Search<'_> {
         if profile == Profile::Fast {
             return self.attempt(fast_chain(input)?, input);
         }
-        let mut candidates = Vec::new();
-        if input.len() >= SHORTEST {
-            candidates = profile.candidates(&Survey::of(input, extension), input);
+        if input.len() < SHORTEST {
+            return self.attempt(Chain::default(), input);
         }
+        let survey = Survey::of(input, extension);
+        let mut candidates = profile.candidates(&survey, input);
         let samples = matches!(profile, Profile::Auto | Profile::Balanced);
         if samples && input.len() > 2 * SAMPLE && !candidates.is_empty() {
-            let sample = estimate::middle(input, SAMPLE, 16);
-            let winner = self.best_of(candidates, sample)?.chain;
+            let winner = self
+                .best_of(candidates, &survey.sample(input, SAMPLE))?
+                .chain;
             candidates = Vec::from_iter((!winner.is_empty()).then_some(winner));
         }
         self.best_of(candidates, input)
@@ -128,11 +130,12 @@ fn fast_chain(input: &[u8]) -> Result<Chain> {
     if input.len() < FAST_SHORTEST {
         return Ok(Chain::default());
     }
-    let candidates = Profile::Fast.candidates(&Survey::glance(input), input);
+    let survey = Survey::glance(input);
+    let candidates = Profile::Fast.candidates(&survey, input);
     if candidates.is_empty() {
         return Ok(Chain::default());
     }
-    let sample = estimate::middle(input, (input.len() / FAST_SAMPLE_SHARE).min(SAMPLE), 16);
+    let sample = &*survey.sample(input, (input.len() / FAST_SAMPLE_SHARE).min(SAMPLE));
     let mut best = (estimate::compressed_len(sample) * 7 / 8, Chain::default());
     for chain in candidates {
         let (bytes, seams) = chain.apply_with_seams(sample)?;

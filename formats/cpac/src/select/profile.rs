@@ -102,7 +102,7 @@ fn suited_chains(survey: &Survey, input: &[u8]) -> Vec<Chain> {
     match survey.content {
         Content::Array(array) => {
             chains = plane_chains(array);
-            let range = array.narrow_range(input);
+            let range = array.range(input);
             steps.extend(range.map(|range| Step::RangePack {
                 min: range.min as u64,
                 max: range.max as u64,

@@ -1,5 +1,7 @@
 //! A quick look at the input, which says what is worth trying on it.
 
+use std::borrow::Cow;
+
 use crate::constraint::Array;
 use crate::handler::Handler;
 use crate::transform::{common_prefix, estimate};
@@ -7,6 +9,7 @@ use crate::transform::{common_prefix, estimate};
 /// Text is told from binary on this many bytes.
 const GLANCE: usize = 512;
 const TEXT_SAMPLE: usize = 8 << 10;
+const ARRAY_PLACES: usize = 4;
 
 #[derive(Clone, Copy)]
 pub(super) enum Content {
@@ -71,6 +74,21 @@ impl Survey {
             content,
             handlers: named.into_iter().chain(sniffed).collect(),
         }
+    }
+
+    /// About `len` bytes to try chains on. An array is sampled in several places. Text is sampled
+    /// in one, because its gains come from what recurs over many records.
+    pub fn sample<'a>(&self, input: &'a [u8], len: usize) -> Cow<'a, [u8]> {
+        let Some(array) = self.array() else {
+            return Cow::Borrowed(estimate::middle(input, len, 16));
+        };
+        let width = usize::from(array.width.get());
+        let whole = |len: usize| (len / width).max(1) * width;
+        let parts = input.chunks_exact(whole(input.len() / ARRAY_PLACES));
+        let pieces: Vec<_> = parts
+            .map(|part| estimate::middle(part, whole(len / ARRAY_PLACES), width))
+            .collect();
+        Cow::Owned(pieces.concat())
     }
 
     pub fn array(&self) -> Option<Array> {

@@ -1,7 +1,8 @@
 //! Splits IEEE 754 floats into signs, exponents and mantissas.
 //!
 //! Floats that began as short decimals, such as prices and readings, have mantissas that look
-//! random. Those are turned back into the decimal integers instead.
+//! random. Those are turned back into the decimal integers instead, with a correction for
+//! each that does not come out exactly.
 
 use dx_core::{Cursor, Result};
 
@@ -37,62 +38,73 @@ impl Float {
         }
     }
 
-    /// The integer from which `bits_of` gives exactly these bits, if there is one.
+    /// The nearest integer at this scale, unless the float is too large or not a number.
     fn integer_of(self, bits: u64, scale: f64) -> Option<i64> {
         let value = match self {
             Float::Single => f32::from_bits(bits as u32).into(),
             Float::Double => f64::from_bits(bits),
         };
-        let integer = (value * scale).round() as i64;
-        (self.bits_of(integer, scale) == bits).then_some(integer)
+        let scaled = value * scale;
+        (scaled.abs() < 1e15).then(|| (scaled + 0.5f64.copysign(scaled)) as i64)
+    }
+
+    fn values(self, input: &[u8]) -> impl Iterator<Item = u64> {
+        input.chunks_exact(self as usize).map(little_endian)
+    }
+
+    /// The fewest decimals that give back the most values, if that is half of them or more.
+    fn decimals(self, sample: &[u8]) -> Option<u8> {
+        let inexact = |scale: f64| {
+            let restored = |bits| {
+                self.integer_of(bits, scale)
+                    .map(|integer| self.bits_of(integer, scale))
+            };
+            self.values(sample)
+                .filter(|&bits| restored(bits) != Some(bits))
+                .count()
+        };
+        let (misses, decimals) = POWERS_OF_TEN.into_iter().map(inexact).zip(0..).min()?;
+        (misses * 2 <= sample.len() / self as usize).then_some(decimals)
     }
 }
 
 pub(super) fn encode(input: &[u8]) -> Option<Writer> {
     let sample = estimate::middle(input, SAMPLE, 8);
-    let forms = [
-        (Float::Single, false),
-        (Float::Double, false),
-        (Float::Single, true),
-        (Float::Double, true),
-    ];
-    let cost = |&(float, decimal): &(Float, bool)| encode_as(sample, float, decimal).cost();
-    let (float, decimal) = forms.into_iter().min_by_key(cost)?;
-    Some(encode_as(input, float, decimal))
+    let forms = [Float::Single, Float::Double]
+        .into_iter()
+        .flat_map(|float| {
+            let choices = [FIELDS].into_iter().chain(float.decimals(sample));
+            choices.map(move |decimals| (float, decimals))
+        });
+    let (float, decimals) =
+        forms.min_by_key(|&(float, decimals)| encode_as(sample, float, decimals).cost())?;
+    Some(encode_as(input, float, decimals))
 }
 
-fn encode_as(input: &[u8], float: Float, try_decimal: bool) -> Writer {
-    let elements = input.chunks_exact(float as usize);
-    let tail = elements.remainder();
-    let values: Vec<u64> = elements.map(little_endian).collect();
+fn encode_as(input: &[u8], float: Float, decimals: u8) -> Writer {
+    let values: Vec<u64> = float.values(input).collect();
     let mut out = Writer::default();
-    out.byte(float as u8);
-    match try_decimal.then(|| as_decimals(&values, float)).flatten() {
-        Some((decimals, list)) => {
-            out.byte(decimals);
-            integers::write(&list, &mut out);
-        }
-        None => {
-            out.byte(FIELDS);
-            for (shift, bits) in float.fields() {
-                let field = |value: &u64| (value >> shift & ((1 << bits) - 1)) as i64;
-                integers::write(&values.iter().map(field).collect::<Vec<_>>(), &mut out);
-            }
+    out.bytes.extend([float as u8, decimals]);
+    if let Some(&scale) = POWERS_OF_TEN.get(usize::from(decimals)) {
+        let mut integer = 0;
+        let split = |&bits: &u64| {
+            integer = float.integer_of(bits, scale).unwrap_or(integer);
+            (
+                integer,
+                bits.wrapping_sub(float.bits_of(integer, scale)) as i64,
+            )
+        };
+        let (list, corrections): (Vec<_>, Vec<_>) = values.iter().map(split).unzip();
+        integers::write(&list, &mut out);
+        integers::write(&corrections, &mut out);
+    } else {
+        for (shift, bits) in float.fields() {
+            let field = |value: &u64| (value >> shift & ((1 << bits) - 1)) as i64;
+            integers::write(&values.iter().map(field).collect::<Vec<_>>(), &mut out);
         }
     }
-    out.string(tail);
+    out.string(&input[values.len() * float as usize..]);
     out
-}
-
-/// The fewest decimals that give back every value, and the integers at that scale.
-fn as_decimals(values: &[u64], float: Float) -> Option<(u8, Vec<i64>)> {
-    (0..).zip(POWERS_OF_TEN).find_map(|(decimals, scale)| {
-        let list: Option<_> = values
-            .iter()
-            .map(|&bits| float.integer_of(bits, scale))
-            .collect();
-        Some((decimals, list?))
-    })
 }
 
 pub(super) fn decode(input: &mut Cursor, output: &mut Output) -> Result<()> {
@@ -119,9 +131,12 @@ pub(super) fn decode(input: &mut Cursor, output: &mut Output) -> Result<()> {
     } else {
         let scale = POWERS_OF_TEN.get(usize::from(decimals));
         let scale = *scale.ok_or_else(|| malformed("floats have more than nine decimals"))?;
-        let mut list = Integers::read(input)?;
+        let (mut list, mut corrections) = (Integers::read(input)?, Integers::read(input)?);
         while output.room() >= width {
-            output.push(&float.bits_of(list.next()?, scale).to_le_bytes()[..width])?;
+            let bits = float
+                .bits_of(list.next()?, scale)
+                .wrapping_add(corrections.next()? as u64);
+            output.push(&bits.to_le_bytes()[..width])?;
         }
     }
     output.push(input.string()?)

@@ -25,7 +25,11 @@ enum Layout {
 }
 
 pub(crate) fn write(values: &[i64], out: &mut Writer) {
-    let (order, layout) = choose(estimate::middle(values, SAMPLE, 1));
+    let (order, layout) = match choose(estimate::middle(values, SAMPLE, 1)) {
+        Some(form) => form,
+        // The rest of the list may vary even if the sample does not.
+        None => choose(values).unwrap_or((0, Layout::Packed)),
+    };
     let mut seeds = Vec::new();
     let mut values = values.to_vec();
     for _ in 0..order {
@@ -45,10 +49,11 @@ pub(crate) fn write_flags(flags: &[bool], out: &mut Writer) {
     );
 }
 
-fn choose(sample: &[i64]) -> (usize, Layout) {
+/// `None` if the values are all the same.
+fn choose(sample: &[i64]) -> Option<(usize, Layout)> {
     let facts = Numbers::of(sample);
     let orders = match facts.span() {
-        0 => return (0, Layout::Packed),
+        0 => return None,
         1 => 0,
         _ if facts.direction.is_some() => MAX_ORDER,
         _ => 1,
@@ -75,7 +80,7 @@ fn choose(sample: &[i64]) -> (usize, Layout) {
             }
         }
     }
-    best.1
+    Some(best.1)
 }
 
 /// Replaces values by their steps, and returns the value before the first. That one is made

@@ -1,13 +1,14 @@
 //! Stores little-endian integers as offsets from `min`, in just the bits that the range needs.
 //!
 //! The arithmetic wraps, so a range of signed numbers is simply one that passes through zero.
-//! Elements outside the range are listed apart.
+//! Elements outside the range are listed apart. If the elements are sorted or change slowly,
+//! their steps are packed in place of the offsets.
 
 use dx_core::{Cursor, Result};
 
 use super::integers::{self, Integers};
 use super::malformed;
-use super::packed::{self, Packed};
+use super::packed;
 use super::wire::{Fields, Output, Writer, little_endian};
 
 const WIDTHS: [usize; 4] = [1, 2, 4, 8];
@@ -38,7 +39,7 @@ pub(super) fn encode(input: &[u8], min: u64, max: u64) -> Option<Writer> {
     let mut gap = 0;
     for offset in offsets(input, width, min) {
         if offset <= span {
-            inside.push(offset);
+            inside.push(offset as i64);
             gap += 1;
         } else {
             outside.push(offset as i64);
@@ -50,26 +51,26 @@ pub(super) fn encode(input: &[u8], min: u64, max: u64) -> Option<Writer> {
         out.size(width);
         integers::write(&gaps, out);
         integers::write(&outside, out);
-        packed::write(&inside, bits, out);
+        integers::write(&inside, out);
         out.string(&input[input.len() / width * width..]);
     }))
 }
 
-pub(super) fn decode(input: &mut Cursor, output: &mut Output, min: u64, max: u64) -> Result<()> {
+pub(super) fn decode(input: &mut Cursor, output: &mut Output, min: u64) -> Result<()> {
     let width = usize::from(input.u8()?);
     if !WIDTHS.contains(&width) {
         return Err(malformed("the element width is not 1, 2, 4 or 8"));
     }
     let mut gaps = Integers::read(input)?;
     let mut outside = Integers::read(input)?;
-    let mut inside = Packed::read(input, packed::bits_for(max.wrapping_sub(min)))?;
-    let element = |offset: u64| min.wrapping_add(offset).to_le_bytes();
+    let mut inside = Integers::read(input)?;
+    let element = |offset: i64| min.wrapping_add(offset as u64).to_le_bytes();
     while output.room() >= width {
         for _ in 0..gaps.next_size(output.room() / width)? {
             output.push(&element(inside.next()?)[..width])?;
         }
         if output.room() >= width {
-            output.push(&element(outside.next()? as u64)[..width])?;
+            output.push(&element(outside.next()?)[..width])?;
         }
     }
     output.push(input.string()?)

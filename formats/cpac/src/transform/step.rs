@@ -213,8 +213,8 @@ impl Step {
             Step::Rolz => segments::decode(input, max_len, rolz::decode),
             Step::FloatSplit => segments::decode(input, max_len, float_split::decode),
             Step::FieldLz => segments::decode(input, max_len, field_lz::decode),
-            Step::RangePack { min, max } => segments::decode(input, max_len, |body, output| {
-                range_pack::decode(body, output, min, max)
+            Step::RangePack { min, .. } => segments::decode(input, max_len, |body, output| {
+                range_pack::decode(body, output, min)
             }),
             Step::Tokenize => segments::decode(input, max_len, tokenize::decode),
             Step::PrefixStrip { prefix_len } => segments::decode(input, max_len, |body, output| {
