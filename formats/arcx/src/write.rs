@@ -1,0 +1,199 @@
+//! Packs a tree. The layout follows from the sizes alone, so blocks can be made in parallel.
+
+use std::io::SeekFrom;
+
+use dx_core::{
+    EntryKind, Item, Level, Metadata, Output, Result, Sha256, Sha256Hasher, Tree, WriteOptions,
+    pipeline,
+};
+use zstd::bulk::Compressor;
+
+use crate::block::Block;
+use crate::envelope::{self, HEADER_LEN};
+use crate::manifest::{self, Chunk, Config, File, Manifest};
+use crate::turnstile::{Ticket, Turnstile};
+
+/// The size that shared blocks aim at, and the largest file that goes in one.
+const SHARED_SIZE: u64 = 1 << 20;
+/// Twice that of `arcx`, and as far as zstd's default level looks back.
+const CHUNK_SIZE: u64 = 2 << 20;
+
+/// What goes into one block. Numbers are positions in the file table.
+enum Source {
+    Files(Vec<usize>),
+    Part { file: usize, offset: u64, len: u64 },
+}
+
+struct Packed {
+    block: Block,
+    bytes: Vec<u8>,
+    /// The files that end in this block.
+    hashes: Vec<(usize, Sha256)>,
+}
+
+pub fn write(
+    tree: &Tree,
+    metadata: &Metadata,
+    options: &WriteOptions,
+    out: &mut dyn Output,
+) -> Result<()> {
+    // The thread caps keep the heap under 256 MB on any machine.
+    let (zstd_level, most_threads) = match options.level {
+        Level::Fast => (1, 24),
+        Level::Default => (3, 24),
+        Level::Max => (19, 4),
+    };
+    let (directories, items): (Vec<&Item>, Vec<&Item>) =
+        (tree.items().iter()).partition(|item| item.kind() == EntryKind::Directory);
+    let (mut manifest, sources) = lay_out(&items);
+    manifest.metadata = metadata.clone();
+    manifest.empty_directories = directories.iter().map(|item| item.path().clone()).collect();
+
+    out.write_all(&[0; HEADER_LEN])?;
+    let mut offset = HEADER_LEN as u64;
+    let hasher = Turnstile::default();
+    let mut tickets = hasher.tickets();
+    let jobs = sources.iter().map(|source| match source {
+        Source::Files(_) => (source, None),
+        Source::Part { .. } => (source, tickets.next()),
+    });
+    pipeline::ordered(
+        options.threads.at_most(most_threads),
+        jobs,
+        || Packer::new(&items, zstd_level),
+        |packer, (source, turn)| packer.pack(source, turn),
+        |packed| {
+            out.write_all(&packed.bytes)?;
+            manifest.blocks.push(Block {
+                id: manifest.blocks.len() as u64,
+                offset,
+                ..packed.block
+            });
+            offset += packed.bytes.len() as u64;
+            for (file, sha256) in packed.hashes {
+                manifest.files[file].sha256 = sha256;
+            }
+            Ok(())
+        },
+    )?;
+
+    let config = Config {
+        chunk_size: CHUNK_SIZE,
+        shared_size: SHARED_SIZE,
+        zstd_level,
+    };
+    let record = manifest::encode(&manifest, config)?;
+    out.write_all(&record)?;
+    out.write_all(&envelope::footer(offset))?;
+    out.seek(SeekFrom::Start(0))?;
+    out.write_all(&envelope::header(offset, &record, options.epoch))?;
+    out.seek(SeekFrom::End(0))?;
+    Ok(())
+}
+
+/// The file and chunk tables, and the source of each block. Every hash is still that of no bytes.
+fn lay_out(items: &[&Item]) -> (Manifest, Vec<Source>) {
+    // Shared blocks of equal size give a small tree's threads equal work.
+    let sizes = items.iter().map(|item| item.content().len());
+    let shared_total: u64 = sizes.filter(|&size| size <= SHARED_SIZE).sum();
+    let shared_target = shared_total.div_ceil(shared_total.div_ceil(SHARED_SIZE).max(1));
+
+    let mut manifest = Manifest::default();
+    let mut sources = Vec::new();
+    let (mut shared_block, mut shared_len) = (0, shared_target);
+    let no_bytes = Sha256::of(&[]);
+    for (file, item) in items.iter().enumerate() {
+        let first_chunk = manifest.chunks.len();
+        let mut add_chunk = |block: usize, offset, size| {
+            let id = manifest.chunks.len() as u64;
+            manifest.chunk_ids.push(id);
+            manifest.chunks.push(Chunk {
+                id,
+                offset,
+                size,
+                block_id: block as u64,
+            });
+        };
+        match item.content().len() {
+            0 => {}
+            size @ ..=SHARED_SIZE => {
+                if shared_len >= shared_target {
+                    (shared_block, shared_len) = (sources.len(), 0);
+                    sources.push(Source::Files(Vec::new()));
+                }
+                if let Source::Files(files) = &mut sources[shared_block] {
+                    files.push(file);
+                }
+                add_chunk(shared_block, shared_len, size);
+                shared_len += size;
+            }
+            size => {
+                for offset in (0..size).step_by(CHUNK_SIZE as usize) {
+                    let len = CHUNK_SIZE.min(size - offset);
+                    // `arcx` reads the offset as one in the block, whatever it writes itself.
+                    add_chunk(sources.len(), 0, len);
+                    sources.push(Source::Part { file, offset, len });
+                }
+            }
+        }
+        manifest.files.push(File {
+            entry: item.entry().clone(),
+            sha256: no_bytes,
+            chunks: first_chunk..manifest.chunks.len(),
+        });
+    }
+    (manifest, sources)
+}
+
+/// One thread's means of making blocks.
+struct Packer<'a> {
+    items: &'a [&'a Item],
+    zstd_level: u8,
+    compressor: Compressor<'static>,
+    data: Vec<u8>,
+}
+
+impl<'a> Packer<'a> {
+    fn new(items: &'a [&'a Item], zstd_level: u8) -> Self {
+        Self {
+            items,
+            zstd_level,
+            compressor: Compressor::default(),
+            data: Vec::new(),
+        }
+    }
+
+    fn pack(&mut self, source: &Source, turn: Option<Ticket<Sha256Hasher>>) -> Result<Packed> {
+        let mut hashes = Vec::new();
+        match *source {
+            Source::Files(ref files) => {
+                self.data.clear();
+                for &file in files {
+                    let (content, start) = (self.items[file].content(), self.data.len());
+                    content.append_to(0, content.len() as usize, &mut self.data)?;
+                    hashes.push((file, Sha256::of(&self.data[start..])));
+                }
+            }
+            Source::Part { file, offset, len } => {
+                let content = self.items[file].content();
+                self.data.resize(len as usize, 0);
+                content.read_at(offset, &mut self.data)?;
+                let hash = |hasher: &mut Sha256Hasher| {
+                    hasher.update(&self.data);
+                    if offset + len == content.len() {
+                        hashes.push((file, std::mem::take(hasher).finish()));
+                    }
+                    Ok(())
+                };
+                turn.map_or(Ok(()), |turn| turn.pass(hash))?;
+            }
+        }
+        (self.compressor).set_compression_level(self.zstd_level.into())?;
+        let (block, bytes) = Block::encode(&self.data, &mut self.compressor)?;
+        Ok(Packed {
+            block,
+            bytes,
+            hashes,
+        })
+    }
+}
