@@ -1,0 +1,48 @@
+//! The exported JSON view. It is for inspection: nothing reads a package back from it.
+
+use dx_core::{Result, Sha256};
+use serde::Serialize;
+
+use crate::chunk::Chunk;
+use crate::header::{FORMAT_VERSION, Header};
+use crate::json::Object;
+use crate::tlv::{self, Record};
+
+#[derive(Serialize)]
+struct RecordView {
+    r#type: u16,
+    length: usize,
+    sha256: Sha256,
+}
+
+/// The manifest and the signature block, which opening has checked, appear as they are stored.
+pub fn export(package: &[u8], header: Header, chunks: &[Chunk]) -> Result<String> {
+    let block = header.manifest.of(package);
+    let records = tlv::records(block).map(|record| {
+        record.map(|Record { kind, value }| RecordView {
+            r#type: kind,
+            length: value.len(),
+            sha256: Sha256::of(value),
+        })
+    });
+    let signature = match header.signature.of(package) {
+        [] => b"null",
+        block => block,
+    };
+    let mut view = Object::default();
+    view.set("chunks", to_json(&chunks)?);
+    view.set("content_hash", to_json(&header.content_hash(package))?);
+    view.set("format_version", FORMAT_VERSION.to_string());
+    view.set(
+        "manifest",
+        String::from_utf8_lossy(tlv::json_manifest(block)?),
+    );
+    view.set("sections", to_json(&header)?);
+    view.set("signature", String::from_utf8_lossy(signature));
+    view.set("tlv", to_json(&records.collect::<Result<Vec<_>>>()?)?);
+    Ok(view.to_json())
+}
+
+fn to_json(value: &impl Serialize) -> Result<String> {
+    Ok(serde_json::to_string(value).map_err(std::io::Error::from)?)
+}
