@@ -19,8 +19,11 @@
 //! assert_eq!(property.run(), Outcome::Passed);
 //! ```
 
+mod arcx;
 mod classic;
+mod dompkg;
 pub mod kit;
+mod lizard;
 mod runner;
 
 pub use runner::{
@@ -34,6 +37,9 @@ pub fn suites() -> Vec<Suite> {
         classic::tar_gz(),
         classic::tar_zst(),
         classic::zip(),
+        arcx::suite(),
+        dompkg::suite(),
+        lizard::suite(),
     ]
 }
 

@@ -12,7 +12,13 @@ use serde_json::{Value, json};
 
 use super::{Sample, every_flip, every_truncation, same_bytes, samples, trees};
 use crate::runner::first_difference;
-use crate::{Suite, Vector};
+use crate::{Params, Suite, Vector};
+
+/// The parameter of a vector that may use a codec which its format leaves off by default.
+pub const ALLOW_ZSTD: &str = "allow_zstd";
+
+/// The parameter of a vector that must be signed by this Ed25519 key, given in hex.
+pub const TRUSTED_KEY: &str = "trusted_key";
 
 /// What a format promises about a file with one flipped bit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,7 +69,7 @@ impl Archiver {
     /// A suite with the shared valid vectors, determinism checks and properties. The format adds
     /// its invalid vectors, its interop steps and a fuzz target that calls [`fuzz`](Self::fuzz).
     pub fn suite(self) -> Suite {
-        let read = move |file: &[u8], _: &_| Ok(self.read(file)?);
+        let read = move |file: &[u8], params: &_| Ok(self.read_with(file, params)?);
         let mut suite = Suite::new(self.format.name(), self.format.extensions()[0], read);
 
         self.valid(&mut suite, "no-entries", Sample::default);
@@ -182,10 +188,20 @@ impl Archiver {
 
     /// Verifies an archive and describes it.
     pub fn read(self, file: &[u8]) -> dx_core::Result<Value> {
-        let archive = self
-            .format
-            .open(file.to_vec().into(), &ReadOptions::default())?;
+        self.read_with(file, &Params::new())
+    }
+
+    fn read_with(self, file: &[u8], params: &Params) -> dx_core::Result<Value> {
+        let mut options = ReadOptions::default();
+        options.optional_codec = params.contains_key(ALLOW_ZSTD);
+        let archive = self.format.open(file.to_vec().into(), &options)?;
         let signer = archive.verify()?.signer;
+        if let Some(trusted) = params.get(TRUSTED_KEY) {
+            let mut key = [0; 32];
+            hex::decode_to_slice(trusted, &mut key)
+                .map_err(|error| dx_core::Error::unusable(format!("{TRUSTED_KEY}: {error}")))?;
+            PublicKey::require(signer, &[PublicKey::from_bytes(key)])?;
+        }
         Ok(describe(
             &digest_entries(&*archive)?,
             &archive.metadata()?,

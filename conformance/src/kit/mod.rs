@@ -6,7 +6,7 @@ mod outside;
 pub mod samples;
 pub mod trees;
 
-pub use archive::{Archiver, Damage, fuzz_limits};
+pub use archive::{ALLOW_ZSTD, Archiver, Damage, TRUSTED_KEY, fuzz_limits};
 pub use bytes::{
     every_flip, every_truncation, noise, patched, pattern, payloads, prose, same_bytes, sha256_hex,
 };
