@@ -12,7 +12,7 @@ pub type Signature = [u8; 64];
 
 /// The first PEM block labelled `label`, without the indentation, blank lines and surrounding text
 /// that a secret store or an editor adds.
-fn pem_block(text: &str, label: &str) -> Option<zeroize::Zeroizing<String>> {
+pub fn pem_block(text: &str, label: &str) -> Option<zeroize::Zeroizing<String>> {
     let (begin, end) = (
         format!("-----BEGIN {label}-----"),
         format!("-----END {label}-----"),
