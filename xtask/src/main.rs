@@ -1,6 +1,7 @@
 //! Chores for cargo-dx: `cargo xtask --help` lists them. Each task is one module.
 
 mod conformance;
+mod corpus;
 mod fuzz;
 mod support;
 
@@ -15,6 +16,8 @@ use xshell::Shell;
 enum Task {
     /// Run every format's goldens, determinism checks and interop steps
     Conformance(support::Forwarded),
+    /// List, fetch and verify the data sets of corpora.yaml
+    Corpus(support::Forwarded),
     /// Fuzz the readers and writers, starting from the goldens
     Fuzz(fuzz::Args),
 }
@@ -24,6 +27,7 @@ impl Task {
     fn run(self, sh: &Shell) -> anyhow::Result<bool> {
         match self {
             Self::Conformance(args) => conformance::run(sh, args),
+            Self::Corpus(args) => corpus::run(sh, &args),
             Self::Fuzz(args) => fuzz::run(sh, &args),
         }
     }
