@@ -22,6 +22,7 @@
 mod arcx;
 mod classic;
 mod dompkg;
+mod dxp;
 pub mod kit;
 mod lizard;
 mod runner;
@@ -34,6 +35,7 @@ pub use runner::{
 #[rustfmt::skip] // One row for each.
 pub fn suites() -> Vec<Suite> {
     vec![
+        dxp::suite(),
         classic::tar_gz(),
         classic::tar_zst(),
         classic::zip(),

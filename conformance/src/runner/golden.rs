@@ -292,7 +292,7 @@ impl Goldens {
         Self(root.into())
     }
 
-    pub(super) fn dir(&self, format: &str, kind: Kind) -> PathBuf {
+    pub(crate) fn dir(&self, format: &str, kind: Kind) -> PathBuf {
         self.0.join(format).join(kind.name())
     }
 }
