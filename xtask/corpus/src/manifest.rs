@@ -114,6 +114,7 @@ pub fn load(path: &Path) -> Result<Vec<Corpus>> {
 
 fn parse(text: &str) -> Result<Vec<Corpus>> {
     let corpora: Vec<Corpus> = serde_saphyr::from_str(text)?;
+    ensure!(!corpora.is_empty(), "it lists no corpus");
     let mut names = BTreeSet::new();
     for corpus in &corpora {
         corpus
