@@ -1,0 +1,167 @@
+//! Opening an artifact and checking who signed it.
+
+use std::fs;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use dx_core::keys::{PublicKey, sshsig};
+use dx_core::{Archive, Bytes, EntryDigest, EntryPath, Format, IoContext, ReadOptions, Sink};
+
+use super::signature_path;
+use crate::failure::{Failure, Result};
+use crate::formats;
+use crate::shell::Shell;
+
+/// An open archive together with where it came from.
+pub(crate) struct Artifact {
+    pub path: PathBuf,
+    pub bytes: Bytes,
+    pub format: &'static dyn Format,
+    pub archive: Box<dyn Archive>,
+}
+
+pub(crate) fn is_stdin(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// The whole of the file at `path`, or of standard input for `-`.
+pub(crate) fn read_input(path: &Path) -> Result<Bytes> {
+    if is_stdin(path) {
+        Ok(Bytes::spool(&mut io::stdin().lock()).cannot("read", path)?)
+    } else {
+        Ok(Bytes::open(path)?)
+    }
+}
+
+/// Delivers the archive on standard input to `sink` as it arrives.
+pub(crate) fn stream_stdin(options: &ReadOptions, sink: &dyn Sink) -> Result<()> {
+    let mut stdin = io::stdin().lock();
+    let mut head = Vec::new();
+    stdin
+        .by_ref()
+        .take(formats::HEAD_LEN as u64)
+        .read_to_end(&mut head)?;
+    let format = formats::recognize(&head).map_err(|failure| failure.context("standard input"))?;
+    Ok(format.stream(&mut head.chain(stdin), options, sink)?)
+}
+
+impl Artifact {
+    /// Opens the file at `path`, or standard input for `-`.
+    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+        Self::from_bytes(path, read_input(path)?, options)
+    }
+
+    pub fn from_bytes(path: &Path, bytes: Bytes, options: &ReadOptions) -> Result<Self> {
+        let named = |failure: Failure| failure.context(format_args!("`{}`", path.display()));
+        let format = formats::recognize(&bytes).map_err(named)?;
+        let archive = format
+            .open(bytes.clone(), options)
+            .map_err(|error| named(error.into()))?;
+        Ok(Self {
+            path: path.to_owned(),
+            bytes,
+            format,
+            archive,
+        })
+    }
+
+    /// The content of the entry at `path`, or at `path` inside a release's top folder.
+    /// It is for small files: one past `max_len` is refused.
+    pub fn read_member(&self, path: &str, max_len: u64) -> Result<Option<Vec<u8>>> {
+        let Some(entry) = self.find(&EntryPath::new(path)?)? else {
+            return Ok(None);
+        };
+        if entry.size > max_len {
+            return Err(dx_core::Refusal::LimitExceeded
+                .because(format!("`{path}` is larger than {max_len} bytes"))
+                .into());
+        }
+        let mut content = Vec::new();
+        Ok(self
+            .archive
+            .read(&entry.path, &mut content)?
+            .map(|_| content))
+    }
+
+    /// The entry at `path`, or at `path` inside the one folder that holds everything.
+    pub fn find(&self, path: &EntryPath) -> Result<Option<dx_core::Entry>> {
+        let mut entries = self.archive.entries()?;
+        let inside = top_folder(entries.iter().map(|entry| &entry.path)).map(|top| top.join(path));
+        let position = |wanted: &EntryPath| entries.iter().position(|entry| entry.path == *wanted);
+        let found = position(path).or_else(|| position(&inside?));
+        Ok(found.map(|at| entries.swap_remove(at)))
+    }
+
+    /// The digest of each entry, with paths taken from inside the top folder if there is one.
+    pub fn digests(&self) -> Result<Vec<EntryDigest>> {
+        let mut digests = dx_core::digest_entries(&*self.archive)?;
+        let top = top_folder(digests.iter().map(|digest| &digest.entry.path))
+            .filter(|top| top.as_str() != ".dx");
+        for digest in &mut digests {
+            if let Some(inside) = top
+                .as_ref()
+                .and_then(|top| digest.entry.path.strip_parent(top.as_str()))
+            {
+                digest.entry.path = inside;
+            }
+        }
+        Ok(digests)
+    }
+
+    /// Checks every byte and any signature, embedded or in `FILE.sig`, then that the signer is one
+    /// of `trusted`. Gives the signer.
+    pub fn verify(&self, trusted: &[PublicKey], shell: &Shell) -> Result<Option<PublicKey>> {
+        let check = || -> Result<_> {
+            let embedded = self.archive.verify()?.signer;
+            let signer = match embedded {
+                Some(signer) if trusted.is_empty() || trusted.contains(&signer) => embedded,
+                _ => self.detached_signer(shell)?.or(embedded),
+            };
+            PublicKey::require(signer, trusted)?;
+            Ok(signer)
+        };
+        check().map_err(|failure| failure.context(format_args!("`{}`", self.path.display())))
+    }
+
+    /// The key whose valid signature is in `FILE.sig`.
+    pub fn detached_signer(&self, shell: &Shell) -> Result<Option<PublicKey>> {
+        let path = signature_path(&self.path);
+        if is_stdin(&self.path) || !path.exists() {
+            return Ok(None);
+        }
+        let signature = fs::read(&path).cannot("read", &path)?;
+        if is_openpgp(&signature) {
+            shell.warn(format_args!(
+                "`{}` is an OpenPGP signature, and was not checked",
+                path.display()
+            ));
+            return Ok(None);
+        }
+        let signer = sshsig::verify(&signature, &self.bytes);
+        Ok(Some(signer.map_err(|error| {
+            error.context(format_args!("`{}`", path.display()))
+        })?))
+    }
+
+    /// Passes on what the reader passed over or resolved.
+    pub fn warn_of_notices(&self, shell: &Shell) {
+        self.archive
+            .notices()
+            .into_iter()
+            .for_each(|notice| shell.warn(notice));
+    }
+}
+
+/// The one directory that holds all of `paths`, if there is one.
+pub(crate) fn top_folder<'a>(mut paths: impl Iterator<Item = &'a EntryPath>) -> Option<EntryPath> {
+    let top = paths.next()?.parents().next_back()?;
+    paths
+        .all(|path| path.parents().next_back() == Some(top))
+        .then(|| EntryPath::new(top).ok())?
+}
+
+/// GnuPG names its detached signatures `.sig` too: armoured, or starting with a signature packet.
+fn is_openpgp(signature: &[u8]) -> bool {
+    signature.starts_with(b"-----BEGIN PGP")
+        || matches!(signature.first(), Some(0x88..=0x8b | 0xc2))
+}

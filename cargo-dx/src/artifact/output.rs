@@ -1,0 +1,162 @@
+//! Writing an artifact, its signature and its checksum, so that each appears whole or not at all.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use dx_core::keys::{SigningKey, sshsig};
+use dx_core::{AtomicFile, Format, IoContext, Metadata, Sha256, Tree, WriteOptions};
+
+use super::{checksum_path, is_stdin, signature_path};
+use crate::failure::{Failure, Result};
+use crate::shell::Shell;
+use crate::units;
+
+/// An artifact that has been written.
+#[derive(Debug, serde::Serialize)]
+pub(crate) struct Published {
+    pub path: PathBuf,
+    pub format: &'static str,
+    pub size: u64,
+    pub sha256: Sha256,
+    /// The fingerprint of the key that signed it.
+    pub signer: Option<String>,
+    /// Where the signature is, if the format has no room for it.
+    pub signature_file: Option<PathBuf>,
+}
+
+/// Writes `tree` to `path`, signed if there is a `key`, with `FILE.sha256` beside it.
+pub(crate) fn publish(
+    path: &Path,
+    format: &dyn Format,
+    tree: &Tree,
+    metadata: &Metadata,
+    options: &WriteOptions,
+    key: Option<&SigningKey>,
+    shell: &Shell,
+) -> Result<Published> {
+    let mut file = create(path)?;
+    {
+        let _progress = shell
+            .progress("Packing", None)
+            .with_message(units::size(tree.total_size()));
+        format.write(tree, metadata, options, &mut file)?;
+    }
+    if let Some(key) = key.filter(|_| format.capabilities().signature) {
+        let mut signed = create(path)?;
+        format.sign(&file.written()?, key, &mut signed)?;
+        file = signed;
+    }
+    commit(path, format, file, key, true, shell)
+}
+
+/// Writes `archive`, which has been verified, to `path` with a signature by `key`.
+pub(crate) fn publish_signed_copy(
+    path: &Path,
+    format: &dyn Format,
+    archive: dx_core::Bytes,
+    key: &SigningKey,
+    shell: &Shell,
+) -> Result<Published> {
+    let mut file = create(path)?;
+    if format.capabilities().signature {
+        format.sign(&archive, key, &mut file)?;
+    } else {
+        file.write_all(&archive)?;
+    }
+    // Windows cannot replace a file that is still mapped.
+    drop(archive);
+    commit(
+        path,
+        format,
+        file,
+        Some(key),
+        checksum_path(path).exists(),
+        shell,
+    )
+}
+
+fn create(path: &Path) -> Result<AtomicFile> {
+    if is_stdin(path) {
+        return Err(
+            Failure::usage("an archive cannot be written to standard output")
+                .with_hint("give the name of a file"),
+        );
+    }
+    Ok(AtomicFile::create(path)?)
+}
+
+/// Everything that can run out of space happens before the first file takes its name.
+fn commit(
+    path: &Path,
+    format: &dyn Format,
+    file: AtomicFile,
+    key: Option<&SigningKey>,
+    with_checksum: bool,
+    shell: &Shell,
+) -> Result<Published> {
+    let bytes = file.written()?;
+    let (size, sha256) = (bytes.len() as u64, Sha256::of(&bytes));
+    let detached = key.filter(|_| !format.capabilities().signature);
+    let signature = signature_path(path);
+    let mut side_files = Vec::new();
+    if let Some(key) = detached {
+        side_files.push(side_file(&signature, &sshsig::sign(key, &bytes)?)?);
+    }
+    if with_checksum {
+        side_files.push(side_file(
+            &checksum_path(path),
+            &checksum_line(sha256, path),
+        )?);
+    }
+
+    let _turn = lock_directory_of(path);
+    let is_stale = |old: Vec<u8>| {
+        old.starts_with(b"-----BEGIN SSH SIGNATURE") && sshsig::verify(&old, &bytes).is_err()
+    };
+    let has_stale_signature = detached.is_none() && fs::read(&signature).is_ok_and(is_stale);
+    drop(bytes);
+    file.commit()?;
+    side_files.into_iter().try_for_each(AtomicFile::commit)?;
+    if has_stale_signature {
+        fs::remove_file(&signature).cannot("remove", &signature)?;
+        shell.warn(format_args!(
+            "removed `{}`, which signed the file that was replaced",
+            signature.display()
+        ));
+    }
+    Ok(Published {
+        path: path.to_owned(),
+        format: format.name(),
+        size,
+        sha256,
+        signer: key.map(|key| key.public_key().to_string()),
+        signature_file: detached.map(|_| signature),
+    })
+}
+
+fn side_file(path: &Path, text: &str) -> Result<AtomicFile> {
+    let mut file = AtomicFile::create(path)?;
+    file.write_all(text.as_bytes())?;
+    Ok(file)
+}
+
+/// Keeps two packs at once from pairing one's artifact with the other's checksum. Where a directory
+/// cannot be locked, each file is still whole.
+fn lock_directory_of(path: &Path) -> Option<File> {
+    let directory = File::open(std::path::absolute(path).ok()?.parent()?).ok()?;
+    directory.lock().ok().map(|()| directory)
+}
+
+/// A line for `sha256sum -c`, which marks a name that needed escapes with a leading backslash.
+fn checksum_line(sha256: Sha256, path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let escaped = name
+        .replace('\\', "\\\\")
+        .replace('\n', "\\n")
+        .replace('\r', "\\r");
+    format!(
+        "{}{sha256}  {escaped}\n",
+        if escaped == name { "" } else { "\\" }
+    )
+}

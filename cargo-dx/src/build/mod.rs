@@ -1,0 +1,174 @@
+//! The one build that `pack`, `verify --rebuild` and `audit` share: cargo in an empty target
+//! directory, with every local path remapped and the time, time zone, locale and umask pinned.
+
+mod c_flags;
+mod messages;
+mod remap;
+pub(crate) mod wrapper;
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use cargo_metadata::Package;
+
+pub(crate) use messages::Built;
+pub(crate) use remap::Remap;
+
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::interrupt::Supervised;
+use crate::project::{BuildOptions, Project};
+use crate::{paths, process, signing};
+
+/// A build that is ready to run.
+pub(crate) struct Build<'a> {
+    pub project: &'a Project,
+    pub packages: &'a [&'a Package],
+    pub options: &'a BuildOptions,
+    /// Must hold nothing but earlier builds by this type: cargo does not notice a change of wrapper.
+    pub target_directory: &'a Path,
+    pub epoch: u64,
+    pub offline: bool,
+    /// A variable that build scripts must not see, because it holds a signing key.
+    pub secret_variable: Option<&'a str>,
+    pub context: &'a Context,
+}
+
+impl Build<'_> {
+    /// Checks the lock file and downloads the sources. It comes before [`command`](Self::command),
+    /// because the directories to remap do not exist until then.
+    pub fn fetch(&self) -> Result<()> {
+        let lock_failure = |fault: &str, remedy: &str| {
+            Failure::cannot(
+                "error.lock_file",
+                format!(
+                    "`{}` {fault}",
+                    paths::shown(&self.project.lock_file()).display()
+                ),
+            )
+            .with_hint(format!(
+                "a rebuild needs the very same dependencies: run `{remedy}` and commit the result"
+            ))
+        };
+        if !self.project.lock_file().exists() {
+            return Err(lock_failure("is missing", "cargo generate-lockfile"));
+        }
+        let _progress = self.context.shell.progress("Fetching", None);
+        // Unlike `cargo fetch`, this leaves out what only tests and other platforms need.
+        let mut tree = self.cargo("tree");
+        match process::output(
+            tree.args(["--edges=normal,build", "--depth=0", "--quiet"]),
+            "error.build_failed",
+        ) {
+            Err(failure) if failure.message().contains("--locked") => Err(lock_failure(
+                "does not match the manifests",
+                "cargo update --workspace",
+            )),
+            fetched => fetched.map(drop),
+        }
+    }
+
+    /// The pinned `cargo build`.
+    pub fn command(&self) -> Result<Command> {
+        let mut command = self.cargo("build");
+        command.arg(format!("--profile={}", self.options.profile));
+        command.args(self.options.bins.iter().map(|name| format!("--bin={name}")));
+        command.args(self.context.jobs.map(|jobs| format!("--jobs={jobs}")));
+        command
+            .args(self.context.shell.cargo_flags())
+            .arg("--message-format=json-render-diagnostics");
+
+        let remap = Remap::new(self.project, self.target_directory);
+        c_flags::add(&mut command, self, &remap)?;
+        wrapper::Plan::new(self.project, remap, self.target_directory).install(&mut command)?;
+        command
+            .env("SOURCE_DATE_EPOCH", self.epoch.to_string())
+            .env("CARGO_INCREMENTAL", "0");
+        command
+            .env("TZ", "UTC")
+            .env("LC_ALL", "C")
+            .env("LANG", "C")
+            .env_remove("LANGUAGE");
+        set_umask(&mut command, 0o022);
+        Ok(command)
+    }
+
+    /// Runs [`command`](Self::command), which the caller may have changed.
+    pub fn run(&self, mut command: Command) -> Result<Built> {
+        let mut cargo = Supervised::spawn(command.stdin(Stdio::null()).stdout(Stdio::piped()))
+            .map_err(|error| Failure::from(error).context("cannot run cargo"))?;
+        let built = cargo
+            .child
+            .stdout
+            .take()
+            .map(|stdout| Built::read(stdout, self.packages))
+            .transpose()?;
+        if cargo.wait()?.success() {
+            return Ok(built.unwrap_or_default());
+        }
+        let hint = self
+            .project
+            .toolchain
+            .missing_target_hint(&self.options.target);
+        Err(Failure::cannot("error.build_failed", "the build failed")
+            .with_hint(hint.unwrap_or_else(|| "cargo's messages say why".to_owned())))
+    }
+
+    /// Values are joined to their flags, so that none can pass for a flag of its own.
+    fn cargo(&self, subcommand: &str) -> Command {
+        let options = self.options;
+        let mut command = self.project.cargo();
+        command
+            .args([subcommand, "--locked"])
+            .args(self.offline.then_some("--offline"));
+        command.args(
+            self.packages
+                .iter()
+                .map(|package| format!("--package={}", package.id)),
+        );
+        command.args(
+            options
+                .explicit_target
+                .then(|| format!("--target={}", options.target)),
+        );
+        command.args(
+            options
+                .features
+                .iter()
+                .map(|feature| format!("--features={feature}")),
+        );
+        command.args(options.all_features.then_some("--all-features"));
+        command.args(
+            options
+                .no_default_features
+                .then_some("--no-default-features"),
+        );
+        command
+            .env("CARGO_TARGET_DIR", self.target_directory)
+            .env("CARGO_BUILD_BUILD_DIR", self.target_directory);
+        for secret in self
+            .secret_variable
+            .into_iter()
+            .chain([signing::PASSPHRASE_VARIABLE])
+        {
+            command.env_remove(secret);
+        }
+        command
+    }
+}
+
+/// Gives the child this umask. The last call wins.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+pub(crate) fn set_umask(command: &mut Command, mask: u16) {
+    let set = move || {
+        // SAFETY: `umask` takes no pointers and cannot fail.
+        unsafe { libc::umask(libc::mode_t::from(mask)) };
+        Ok(())
+    };
+    // SAFETY: the closure makes one async-signal-safe call and allocates nothing.
+    unsafe { std::os::unix::process::CommandExt::pre_exec(command, set) };
+}
+
+#[cfg(not(unix))]
+pub(crate) fn set_umask(_: &mut Command, _: u16) {}

@@ -1,0 +1,145 @@
+//! The command line: options that all commands share, and parsing.
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::builder::styling::{AnsiColor, Styles};
+use clap::{ColorChoice, CommandFactory, FromArgMatches, Parser};
+
+use crate::commands::Command;
+use crate::failure::Failure;
+use crate::shell::Shell;
+use crate::{report, units};
+
+const CARGO_STYLES: Styles = Styles::styled()
+    .header(AnsiColor::BrightGreen.on_default().bold())
+    .usage(AnsiColor::BrightGreen.on_default().bold())
+    .literal(AnsiColor::BrightCyan.on_default().bold())
+    .placeholder(AnsiColor::Cyan.on_default());
+
+/// Pack a Rust project into a deterministic, signed artifact, and rebuild it bit for bit
+#[derive(Debug, Parser)]
+#[command(name = "cargo-dx", bin_name = "cargo dx", version, styles = CARGO_STYLES, after_help = "\
+Examples:
+  cargo dx pack                      Build and pack the current project
+  cargo dx verify FILE --rebuild     Check that the source gives exactly FILE
+  cargo dx audit                     Name the crate that keeps a build from repeating
+
+Exit status: 0 success; 1 the check said no; 2 wrong usage, or the job could not be done.")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub global: Global,
+}
+
+#[derive(Debug, Default, clap::Args)]
+#[command(next_help_heading = "Common options")]
+pub(crate) struct Global {
+    /// Print one JSON object on stdout
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Print no status lines or progress bars
+    #[arg(short, long, global = true)]
+    pub quiet: bool,
+    /// Say more, and have cargo say more
+    #[arg(short, long, global = true, action = clap::ArgAction::Count, conflicts_with = "quiet")]
+    pub verbose: u8,
+    /// When to use colour
+    #[arg(
+        long,
+        global = true,
+        value_name = "WHEN",
+        default_value_t,
+        env = "CARGO_TERM_COLOR",
+        hide_env = true
+    )]
+    pub color: ColorChoice,
+    /// Parallel jobs; never changes the bytes written [default: one for each core]
+    #[arg(short, long, global = true, value_name = "N", allow_negative_numbers = true, value_parser = units::parse_jobs)]
+    pub jobs: Option<usize>,
+    /// Refuse input that expands past SIZE [default: 2GiB or 1000 times the input, whichever is more]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = units::parse_size)]
+    pub max_size: Option<u64>,
+    /// Refuse an archive with more than N entries [default: 500000]
+    #[arg(long, global = true, value_name = "N")]
+    pub max_entries: Option<u64>,
+    /// Let dompkg use zstd, in writing and in reading
+    #[arg(long, global = true, hide = !cfg!(feature = "dompkg"))]
+    pub allow_zstd: bool,
+}
+
+/// The whole command line, for generating man pages and completions.
+pub fn command() -> clap::Command {
+    Cli::command()
+}
+
+/// Parses `args`, or prints the help or the mistake and gives the exit status.
+pub(crate) fn parse(mut args: Vec<OsString>) -> Result<Cli, ExitCode> {
+    // Cargo runs `cargo dx pack` as `cargo-dx dx pack`.
+    if args.get(1).is_some_and(|arg| arg == "dx") {
+        args.remove(1);
+    }
+    let options: Vec<_> = args
+        .iter()
+        .filter_map(|arg| arg.to_str())
+        .take_while(|arg| *arg != "--")
+        .collect();
+    let json = options.contains(&"--json");
+    let parsed = command()
+        .color(requested_color(&options))
+        .try_get_matches_from(&args)
+        .and_then(|matches| Cli::from_arg_matches(&matches));
+    parsed.map_err(|error| {
+        if json && error.use_stderr() {
+            let message = error.render().to_string();
+            let failure = Failure::usage(message.trim_start_matches("error: ").trim_end());
+            return report::conclude(
+                &Shell::new(&Global {
+                    json,
+                    ..Global::default()
+                }),
+                Err(failure),
+            );
+        }
+        let _ = error.print();
+        ExitCode::from(if error.use_stderr() { 2 } else { 0 })
+    })
+}
+
+/// Help and usage errors are printed before `--color` has been parsed.
+fn requested_color(options: &[&str]) -> ColorChoice {
+    let separate = options
+        .windows(2)
+        .find(|pair| pair[0] == "--color")
+        .map(|pair| pair[1]);
+    let joined = options
+        .iter()
+        .find_map(|option| option.strip_prefix("--color="));
+    separate
+        .or(joined)
+        .and_then(|choice| choice.parse().ok())
+        .unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    fn check_examples(command: &clap::Command) {
+        let help = command
+            .get_after_help()
+            .map(ToString::to_string)
+            .unwrap_or_default();
+        assert!(
+            help.contains("cargo dx "),
+            "`{}` has no example in its help",
+            command.get_name()
+        );
+        command.get_subcommands().for_each(check_examples);
+    }
+
+    #[test]
+    fn the_definition_is_sound_and_every_command_has_an_example() {
+        super::command().debug_assert();
+        check_examples(&super::command());
+    }
+}

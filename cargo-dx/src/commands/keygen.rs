@@ -1,0 +1,75 @@
+//! `cargo dx keygen`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use dx_core::AtomicFile;
+use dx_core::keys::SigningKey;
+
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::report::Report;
+
+/// Make an Ed25519 signing key
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Examples:\n  cargo dx keygen ~/.ssh/release      Writes `release` and `release.pub`"
+)]
+pub(crate) struct Args {
+    /// Where to write the private key; the public key goes to PATH.pub. Neither is ever overwritten
+    path: PathBuf,
+    /// Write the private key as PKCS#8 PEM, for OpenSSL, instead of in OpenSSH form
+    #[arg(long)]
+    pkcs8: bool,
+}
+
+pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
+    let key = SigningKey::generate()?;
+    let private = if args.pkcs8 {
+        key.to_pkcs8()?
+    } else {
+        key.to_openssh()?
+    };
+    let public = key.public_key();
+    let public_path = write_pair(&args.path, &private, &(public.to_openssh() + "\n"))?;
+    context.shell.status(
+        "Generated",
+        format_args!(
+            "{} and {} ({public})",
+            args.path.display(),
+            public_path.display()
+        ),
+    );
+    Ok(Report::new()
+        .with("private_key", args.path)
+        .with("public_key", public_path)
+        .with("fingerprint", public.to_string()))
+}
+
+/// Writes both files or neither, and gives the public key's path.
+fn write_pair(path: &Path, private: &str, public: &str) -> Result<PathBuf> {
+    let public_path = path.with_added_extension("pub");
+    if let Some(taken) = [path, &public_path]
+        .into_iter()
+        .find(|path| path.symlink_metadata().is_ok())
+    {
+        return Err(Failure::cannot(
+            "error.exists",
+            format!("`{}` already exists", taken.display()),
+        )
+        .with_hint("a key is never overwritten: choose another name"));
+    }
+    let (mut private_file, mut public_file) = (
+        AtomicFile::create_private(path)?,
+        AtomicFile::create(&public_path)?,
+    );
+    for (file, text) in [(&mut private_file, private), (&mut public_file, public)] {
+        file.write_all(text.as_bytes())?;
+        file.sync()?;
+    }
+    private_file.commit_new()?;
+    public_file
+        .commit_new()
+        .inspect_err(|_| drop(std::fs::remove_file(path)))?;
+    Ok(public_path)
+}

@@ -1,0 +1,47 @@
+//! One module for each command: its arguments, and a `run` that gives the fields of its JSON.
+
+mod cat;
+mod extract;
+mod info;
+mod keygen;
+mod list;
+mod pack;
+mod sign;
+mod verify;
+
+use crate::context::Context;
+use crate::failure::Result;
+use crate::report::Report;
+
+#[derive(Debug, clap::Subcommand)]
+pub(crate) enum Command {
+    Pack(Box<pack::Args>),
+    Verify(verify::Args),
+    List(list::Args),
+    Info(info::Args),
+    Cat(cat::Args),
+    Extract(extract::Args),
+    Keygen(keygen::Args),
+    Sign(sign::Args),
+}
+
+/// Whether `name` is a command.
+pub(crate) fn exists(name: &std::ffi::OsStr) -> bool {
+    name.to_str()
+        .is_some_and(<Command as clap::Subcommand>::has_subcommand)
+}
+
+impl Command {
+    pub fn run(self, context: &Context) -> Result<Report> {
+        match self {
+            Self::Pack(args) => pack::run(*args, context),
+            Self::Verify(args) => verify::run(args, context),
+            Self::List(args) => list::run(args, context),
+            Self::Info(args) => info::run(args, context),
+            Self::Cat(args) => cat::run(args, context),
+            Self::Extract(args) => extract::run(args, context),
+            Self::Keygen(args) => keygen::run(args, context),
+            Self::Sign(args) => sign::run(args, context),
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! What `pack` checks so that a stranger can get the same source.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use crate::failure::{Failure, Result};
+use crate::git::Repository;
+use crate::project::Project;
+use crate::record::Checkout;
+use crate::shell::{Shell, escape, listing};
+use crate::{formats, paths, units};
+
+/// The project's files as they were when packing began.
+pub(super) struct WorkingTree {
+    pub checkout: Checkout,
+    pub commit_time: Option<u64>,
+    repository: Option<Repository>,
+    inspected: SystemTime,
+}
+
+impl WorkingTree {
+    pub fn inspect(project: &Project, allow_dirty: bool) -> Result<Self> {
+        let inspected = SystemTime::now();
+        let Some(repository) = project.repository()? else {
+            return Ok(Self {
+                checkout: Checkout::default(),
+                commit_time: None,
+                repository: None,
+                inspected,
+            });
+        };
+        let changes = project.uncommitted(&repository)?;
+        if !changes.is_empty() && !allow_dirty {
+            let count = units::count(changes.len(), "file");
+            return Err(Failure::cannot(
+                "error.dirty",
+                format!(
+                    "the git tree is dirty, with uncommitted changes in {count}:{}",
+                    list(&changes)
+                ),
+            )
+            .with_hint(
+                "commit them so that others can rebuild the artifact, or pass `--allow-dirty`",
+            ));
+        }
+        let head = repository.head();
+        let checkout = Checkout {
+            commit: head.as_ref().map(|head| head.commit.clone()),
+            dirty: !changes.is_empty(),
+            workspace: paths::below(&repository.top, &project.root).map(|path| path.to_string()),
+        };
+        Ok(Self {
+            checkout,
+            commit_time: head.map(|head| head.time),
+            repository: Some(repository),
+            inspected,
+        })
+    }
+
+    /// Refuses inputs that changed during the build, and warns of those that a clone would lack.
+    pub fn check_inputs(&self, project: &Project, inputs: &[PathBuf], shell: &Shell) -> Result<()> {
+        let during = self.inspected..=SystemTime::now();
+        let is_recent =
+            |time: std::io::Result<SystemTime>| time.is_ok_and(|time| during.contains(&time));
+        let mut changed: Vec<_> = inputs
+            .iter()
+            .filter(|file| file.metadata().is_ok_and(|it| is_recent(it.modified())))
+            .cloned()
+            .collect();
+        match &self.repository {
+            Some(repository) if !changed.is_empty() => {
+                let uncommitted = project.uncommitted(repository)?;
+                changed.retain(|file| uncommitted.contains(file));
+            }
+            // A file that did not exist before is a build script's work.
+            _ => changed.retain(|file| !file.metadata().is_ok_and(|it| is_recent(it.created()))),
+        }
+        if !changed.is_empty() {
+            return Err(Failure::cannot(
+                "error.unusable",
+                format!(
+                    "source files changed while they were being packed:{}",
+                    list(&changed)
+                ),
+            )
+            .with_hint("pack again; if a build script writes them, have it write to OUT_DIR"));
+        }
+
+        let Some(repository) = &self.repository else {
+            return Ok(());
+        };
+        let known: HashSet<_> = repository.files(&repository.top)?.into_iter().collect();
+        let is_lacking = |file: &&PathBuf| {
+            !known.contains(*file) && !paths::resolve(file).is_ok_and(|file| known.contains(&file))
+        };
+        let lacking: Vec<_> = inputs.iter().filter(is_lacking).cloned().collect();
+        if !lacking.is_empty() {
+            shell.warn(format_args!(
+                "the artifact is made from files that a clone of the repository would lack:{}",
+                list(&lacking)
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn list(files: &[PathBuf]) -> String {
+    listing(
+        &files
+            .iter()
+            .map(|file| escape(&paths::shown(file).to_string_lossy()).into_owned())
+            .collect::<Vec<_>>(),
+    )
+}
+
+/// Catches an output whose name promises a format that it will not have.
+pub(super) fn check_output_name(
+    output: Option<&Path>,
+    format: Option<&str>,
+    shell: &Shell,
+) -> Result<()> {
+    let Some(output) = output else { return Ok(()) };
+    if output.is_dir() {
+        return Err(
+            Failure::usage(format!("`{}` is a directory", output.display()))
+                .with_hint("give `-o` the name of a file"),
+        );
+    }
+    let is_other_archive = output.extension().is_some_and(|ending| {
+        ["tar", "xz", "txz", "bz2", "gz", "zst", "7z", "rar"]
+            .iter()
+            .any(|it| ending == *it)
+    });
+    match (formats::name_for_path(output), format) {
+        (Some(by_name), Some(format)) if by_name != format => {
+            shell.warn(format_args!(
+                "`{}` is named like {by_name} but will be {format}",
+                output.display()
+            ));
+        }
+        (None, None) if is_other_archive => {
+            return Err(Failure::usage(format!(
+                "no format has the extension of `{}`",
+                output.display()
+            ))
+            .with_hint(format!(
+                "choose one with `--format`: {}",
+                formats::name_list()
+            )));
+        }
+        _ => {}
+    }
+    Ok(())
+}

@@ -1,0 +1,54 @@
+//! `cargo dx sign`.
+
+use std::path::PathBuf;
+
+use crate::artifact::{self, Artifact};
+use crate::context::Context;
+use crate::failure::Result;
+use crate::report::Report;
+use crate::signing::KeySource;
+
+/// Sign an artifact, inside it or, where the format has no room, in FILE.sig
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  cargo dx sign app.dxp --key ~/.ssh/release
+  cargo dx sign app.tar.gz --key env:RELEASE_KEY")]
+pub(crate) struct Args {
+    /// The artifact; an earlier signature is replaced
+    file: PathBuf,
+    /// An Ed25519 private key, PKCS#8 PEM or OpenSSH: a file or `env:NAME`
+    #[arg(long)]
+    key: KeySource,
+    /// Write a signed copy here, and leave FILE alone
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
+    let key = args.key.signing_key()?;
+    let Artifact {
+        bytes,
+        format,
+        archive,
+        ..
+    } = Artifact::open(&args.file, &context.read)?;
+    if let Some(earlier) = archive
+        .verify()?
+        .signer
+        .filter(|earlier| *earlier != key.public_key())
+    {
+        context
+            .shell
+            .warn(format_args!("replacing the signature by {earlier}"));
+    }
+    drop(archive);
+    let path = args.output.as_ref().unwrap_or(&args.file);
+    let signed = artifact::publish_signed_copy(path, format, bytes, &key, &context.shell)?;
+    let place = signed.signature_file.as_ref().unwrap_or(path);
+    context.shell.status(
+        "Signed",
+        format_args!("{} with {}", place.display(), key.public_key()),
+    );
+    Ok(Report::new().with("artifact", signed))
+}

@@ -1,0 +1,127 @@
+//! `cargo dx verify`.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use dx_core::keys::PublicKey;
+use dx_core::{Sha256, text};
+
+use crate::artifact::{self, Artifact};
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::rebuild::{Origin, Rebuild};
+use crate::record::{self, Record};
+use crate::report::Report;
+use crate::shell::Shell;
+use crate::signing::KeySource;
+
+/// Check every byte of an artifact, its signature, and that its source gives it
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+--rebuild runs the source's build scripts and proc macros, like any cargo build.
+
+Examples:
+  cargo dx verify app.dxp --key release.pub
+  cargo dx verify app.dxp --rebuild
+  cargo dx verify app.tar.gz --rebuild --from https://example.org/app.git")]
+pub(crate) struct Args {
+    /// The artifact, or `-` for standard input
+    file: PathBuf,
+    /// Require a signature by this public key: a file or `env:NAME`. May be repeated
+    #[arg(long, value_name = "PUB")]
+    key: Vec<KeySource>,
+    /// Also build it again from source, in a fresh place, and compare
+    #[arg(long)]
+    rebuild: bool,
+    /// The source [default: the current project]
+    #[arg(long, value_name = "DIR|GIT-URL", requires = "rebuild")]
+    from: Option<OsString>,
+    /// The revision to build [default: a directory as it stands; of a URL, the artifact's commit]
+    #[arg(long, requires = "rebuild")]
+    rev: Option<String>,
+    /// Fail if the files are the same but their container differs
+    #[arg(long, requires = "rebuild")]
+    exact: bool,
+    /// Do not let cargo use the network
+    #[arg(long)]
+    offline: bool,
+}
+
+pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
+    let shell = &context.shell;
+    let trusted = KeySource::public_keys(&args.key)?;
+    let artifact = Artifact::open(&args.file, &context.read)?;
+    let signer = artifact.verify(&trusted, shell)?;
+    let record = Record::read(&artifact)?;
+    let entries = if record.is_some() {
+        artifact.digests()?
+    } else {
+        Vec::new()
+    };
+    record
+        .as_ref()
+        .map_or(Ok(()), |record| record.check_files(&entries))?;
+    artifact.warn_of_notices(shell);
+    warn_of_wrong_checksum_file(&artifact, shell);
+    let report =
+        report_signer(&args.file, signer, &trusted, shell).with("format", artifact.format.name());
+    if !args.rebuild {
+        return Ok(report);
+    }
+
+    let record = record.ok_or_else(|| {
+        Failure::cannot("error.no_record", format!("`{}` has no `{}`, so there is nothing to rebuild from", args.file.display(), record::PATH))
+            .with_hint("only what `cargo dx pack` made from a project can be rebuilt; `cargo dx diff` compares any two archives")
+    })?;
+    let rebuild = Rebuild {
+        artifact: &artifact,
+        entries: &entries,
+        record: &record,
+        offline: args.offline,
+        exact: args.exact,
+        context,
+    };
+    Ok(report.and(rebuild.run(&Origin {
+        from: args.from,
+        revision: args.rev,
+    })?))
+}
+
+/// Says that `file` is intact, and what is known of its signer.
+pub(super) fn report_signer(
+    file: &std::path::Path,
+    signer: Option<PublicKey>,
+    trusted: &[PublicKey],
+    shell: &Shell,
+) -> Report {
+    let (state, words) = match signer {
+        None => ("unsigned", "it is not signed".to_owned()),
+        Some(signer) if trusted.is_empty() => (
+            "unchecked",
+            format!("its signer, {signer}, is unchecked without `--key`"),
+        ),
+        Some(signer) => ("trusted", format!("it is signed by the given key {signer}")),
+    };
+    shell.status(
+        "Verified",
+        format_args!("{} is intact; {words}", file.display()),
+    );
+    Report::new()
+        .with("file", file)
+        .with("signature", state)
+        .with("signer", signer.map(|signer| signer.to_string()))
+}
+
+/// Whoever can change the file can change this one too, so it decides nothing.
+fn warn_of_wrong_checksum_file(artifact: &Artifact, shell: &Shell) {
+    let path = artifact::checksum_path(&artifact.path);
+    let Ok(line) = text::read(&path) else { return };
+    let listed = line
+        .trim_start()
+        .trim_start_matches('\\')
+        .get(..64)
+        .and_then(|digits| digits.parse::<Sha256>().ok());
+    if listed != Some(Sha256::of(&artifact.bytes)) {
+        shell.warn(format_args!("`{}` does not match the file", path.display()));
+    }
+}

@@ -1,0 +1,140 @@
+//! The one table of archive formats.
+
+use std::path::Path;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use dx_core::{Format, Level, Refusal};
+
+use crate::failure::{Failure, Result};
+
+/// The formats in this build. The first is the default.
+static FORMATS: &[&dyn Format] = &[
+    &dx_dxp::Dxp,
+    &dx_classic::TarGz,
+    &dx_classic::TarZst,
+    &dx_classic::Zip,
+    &dx_arcx::Arcx,
+    #[cfg(feature = "dompkg")]
+    &dx_dompkg::Dompkg,
+    #[cfg(feature = "cpac")]
+    &dx_cpac::Cpar,
+];
+
+/// Formats behind a cargo feature. They are recognised without it, to say how to turn it on.
+static OPTIONAL: &[Optional] = &[
+    Optional {
+        name: "dompkg",
+        magic: b"DOMPKG10",
+        feature: "dompkg",
+    },
+    Optional {
+        name: "cpar",
+        magic: b"CPAR",
+        feature: "cpac",
+    },
+];
+
+struct Optional {
+    name: &'static str,
+    magic: &'static [u8],
+    feature: &'static str,
+}
+
+/// How many bytes [`recognize`] wants to see.
+pub(crate) const HEAD_LEN: usize = 8;
+
+pub(crate) fn default_format() -> &'static dyn Format {
+    FORMATS[0]
+}
+
+fn names() -> impl Iterator<Item = &'static str> {
+    let left_out = OPTIONAL
+        .iter()
+        .map(|optional| optional.name)
+        .filter(|name| built_in(name).is_none());
+    FORMATS.iter().map(|format| format.name()).chain(left_out)
+}
+
+pub(crate) fn name_list() -> String {
+    names().collect::<Vec<_>>().join(", ")
+}
+
+fn built_in(name: &str) -> Option<&'static dyn Format> {
+    FORMATS.iter().copied().find(|format| format.name() == name)
+}
+
+/// The values of `--format`.
+pub(crate) fn name_parser() -> PossibleValuesParser {
+    PossibleValuesParser::new(names())
+}
+
+/// The values of `--level`.
+pub(crate) fn level_parser() -> impl TypedValueParser<Value = Level> {
+    PossibleValuesParser::new(Level::ALL.map(Level::name)).map(|name| {
+        Level::ALL
+            .into_iter()
+            .find(|level| level.name() == name)
+            .unwrap_or_default()
+    })
+}
+
+pub(crate) fn by_name(name: &str) -> Result<&'static dyn Format> {
+    built_in(name).ok_or_else(
+        || match OPTIONAL.iter().find(|optional| optional.name == name) {
+            Some(optional) => feature_is_off(name, optional.feature),
+            None => Failure::usage(format!("there is no format {name:?}"))
+                .with_hint(format!("the formats are {}", name_list())),
+        },
+    )
+}
+
+/// The name of the format whose extension `path` has.
+pub(crate) fn name_for_path(path: &Path) -> Option<&'static str> {
+    let file = path.file_name()?.to_string_lossy().to_ascii_lowercase();
+    let has = |extension: &&str| {
+        file.strip_suffix(extension)
+            .is_some_and(|stem| stem.ends_with('.'))
+    };
+    names().find(|name| {
+        built_in(name).map_or_else(|| has(name), |format| format.extensions().iter().any(has))
+    })
+}
+
+/// The format to write: the one asked for, else the one that the output's name suggests.
+pub(crate) fn for_output(
+    asked: Option<&str>,
+    output: Option<&Path>,
+) -> Result<Option<&'static dyn Format>> {
+    asked
+        .or_else(|| output.and_then(name_for_path))
+        .map(by_name)
+        .transpose()
+}
+
+/// The format of a file that starts with `head`. Its name plays no part.
+pub(crate) fn recognize(head: &[u8]) -> Result<&'static dyn Format> {
+    if let Some(format) = FORMATS.iter().find(|format| format.recognizes(head)) {
+        return Ok(*format);
+    }
+    if let Some(optional) = OPTIONAL
+        .iter()
+        .find(|optional| head.starts_with(optional.magic))
+    {
+        return by_name(optional.name);
+    }
+    let fault = if head.is_empty() {
+        "the file is empty"
+    } else {
+        "this is not an archive in a known format"
+    };
+    Err(Refusal::InvalidHeader
+        .because(fault)
+        .with_hint(format!("the formats are {}", name_list()))
+        .into())
+}
+
+/// The answer of a build without `feature` when it meets `what`.
+pub(crate) fn feature_is_off(what: &str, feature: &str) -> Failure {
+    Failure::cannot("error.feature_off", format!("{what} is not in this build, because its specification has restrictive terms"))
+        .with_hint(format!("if the terms suit you, run `cargo install --locked --path cargo-dx --features {feature}` in a checkout of cargo-dx"))
+}

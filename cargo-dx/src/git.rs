@@ -1,0 +1,194 @@
+//! What we ask of git.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::failure::{Failure, Result};
+use crate::{paths, process};
+
+/// Variables that a hook inherits, and that would point git at another repository.
+pub(crate) const LOCATING_VARIABLES: [&str; 5] = [
+    "GIT_DIR",
+    "GIT_WORK_TREE",
+    "GIT_INDEX_FILE",
+    "GIT_COMMON_DIR",
+    "GIT_OBJECT_DIRECTORY",
+];
+
+const CODE: &str = "error.git";
+
+/// A git working tree.
+#[derive(Clone, Debug)]
+pub(crate) struct Repository {
+    pub top: PathBuf,
+}
+
+/// The commit that is checked out.
+#[derive(Clone, Debug)]
+pub(crate) struct Head {
+    pub commit: String,
+    pub time: u64,
+}
+
+fn git(directory: &Path) -> Command {
+    let mut command = Command::new("git");
+    command.current_dir(directory).args([
+        "-c",
+        "core.fsmonitor=false",
+        "-c",
+        "log.showSignature=false",
+    ]);
+    // Without the first, `status` rewrites the user's index.
+    command.env("GIT_OPTIONAL_LOCKS", "0").env("LC_ALL", "C");
+    for name in LOCATING_VARIABLES {
+        command.env_remove(name);
+    }
+    command
+}
+
+impl Repository {
+    /// The repository that `file` belongs to. One that ignores the file does not count.
+    pub fn holding(file: &Path) -> Result<Option<Self>> {
+        let directory = file.parent().unwrap_or(file);
+        if !directory
+            .ancestors()
+            .any(|ancestor| ancestor.join(".git").exists())
+        {
+            return Ok(None);
+        }
+        let top = match process::output(git(directory).args(["rev-parse", "--show-toplevel"]), CODE)
+        {
+            Err(failure) if failure.message().contains("not a git repository") => return Ok(None),
+            top => paths::resolve(&paths::from_output(top?.trim_ascii_end()))?,
+        };
+        let repository = Self { top };
+        Ok((!repository.ignores(file)).then_some(repository))
+    }
+
+    /// Clones `origin`, a URL or a directory, to `place` with its branches and tags but no files.
+    pub fn clone_from(origin: &OsStr, place: &Path) -> Result<Self> {
+        let parent = place.parent().unwrap_or(place);
+        std::fs::create_dir_all(parent)?;
+        let mut clone = git(parent);
+        clone.args([
+            "clone",
+            "--quiet",
+            "--no-checkout",
+            "--config=core.autocrlf=false",
+        ]);
+        // Borrowing the objects of a local repository copies nothing and changes nothing in it.
+        clone.args(Path::new(origin).is_dir().then_some("--shared"));
+        process::output(clone.arg("--").arg(origin).arg(place), CODE)?;
+        Ok(Self {
+            top: place.to_owned(),
+        })
+    }
+
+    fn git(&self) -> Command {
+        git(&self.top)
+    }
+
+    /// `None` before the first commit.
+    pub fn head(&self) -> Option<Head> {
+        let line = process::text(self.git().args(["log", "-1", "--format=%H %ct"]), CODE).ok()?;
+        let (commit, time) = line.split_once(' ')?;
+        Some(Head {
+            commit: commit.to_owned(),
+            time: time.parse().ok()?,
+        })
+    }
+
+    /// The full id of the commit that `revision` names, here or as a branch of the origin.
+    pub fn resolve(&self, revision: &str) -> Option<String> {
+        [revision.to_owned(), format!("origin/{revision}")]
+            .into_iter()
+            .find_map(|name| {
+                let mut command = self.git();
+                command
+                    .args(["rev-parse", "--verify", "--quiet", "--end-of-options"])
+                    .arg(name + "^{commit}");
+                process::text(&mut command, CODE).ok()
+            })
+    }
+
+    /// Checks out `commit`, a full id, with its submodules.
+    pub fn check_out(&self, commit: &str) -> Result<()> {
+        // Moving the branch, not detaching, keeps its name for build scripts that ask for it.
+        process::output(
+            self.git().args(["reset", "--quiet", "--hard", commit]),
+            CODE,
+        )?;
+        if self.top.join(".gitmodules").exists() {
+            process::output(
+                self.git()
+                    .args(["submodule", "--quiet", "update", "--init", "--recursive"]),
+                CODE,
+            )
+            .map_err(|failure: Failure| failure.context("cannot fetch the submodules"))?;
+        }
+        Ok(())
+    }
+
+    /// Fills the index of a fresh clone from `commit`, leaving the files alone.
+    pub fn reset_index(&self, commit: &str) -> Result<()> {
+        process::output(
+            self.git().args(["reset", "--quiet", "--mixed", commit]),
+            CODE,
+        )
+        .map(drop)
+    }
+
+    pub fn ignores(&self, file: &Path) -> bool {
+        process::output(
+            self.git().args(["check-ignore", "--quiet", "--"]).arg(file),
+            CODE,
+        )
+        .is_ok()
+    }
+
+    /// The files below `directories` that are changed, or new and not ignored.
+    pub fn changes(&self, directories: &[&Path]) -> Result<Vec<PathBuf>> {
+        let mut status = self.git();
+        status.args([
+            "--literal-pathspecs",
+            "status",
+            "--porcelain",
+            "-z",
+            "--no-renames",
+            "--untracked-files=all",
+        ]);
+        status.args(["--ignore-submodules=none", "--"]).args(
+            directories
+                .iter()
+                .filter(|path| path.starts_with(&self.top)),
+        );
+        Ok(self.listed(&process::output(&mut status, CODE)?, "XY ".len()))
+    }
+
+    /// The files below `directory` that are tracked, in submodules too, or new and not ignored.
+    pub fn files(&self, directory: &Path) -> Result<Vec<PathBuf>> {
+        let mut files = Vec::new();
+        for which in [
+            ["--cached", "--recurse-submodules"],
+            ["--others", "--exclude-standard"],
+        ] {
+            let mut list = self.git();
+            list.args(["--literal-pathspecs", "ls-files", "-z"])
+                .args(which)
+                .arg("--")
+                .arg(directory);
+            files.extend(self.listed(&process::output(&mut list, CODE)?, 0));
+        }
+        Ok(files)
+    }
+
+    fn listed(&self, output: &[u8], prefix_len: usize) -> Vec<PathBuf> {
+        let names = output
+            .split(|byte| *byte == 0)
+            .filter(|line| line.len() > prefix_len);
+        names
+            .map(|line| self.top.join(paths::from_output(&line[prefix_len..])))
+            .collect()
+    }
+}

@@ -1,0 +1,246 @@
+//! A cargo workspace on disk: its packages, its configuration and the toolchain that builds it.
+
+mod local;
+mod selection;
+mod settings;
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use cargo_config2::{Config, ResolveOptions};
+use cargo_metadata::{Metadata, Package};
+
+pub(crate) use local::{LocalPackage, read_manifest};
+pub(crate) use selection::{BuildOptions, Selection, has_products};
+pub(crate) use settings::Settings;
+
+use crate::failure::{Failure, Result};
+use crate::git::{self, Repository};
+use crate::toolchain::{RustcVersion, Toolchain};
+use crate::{artifact, formats, paths, process};
+
+pub(crate) struct Project {
+    /// The workspace's root, with symlinks resolved.
+    pub root: PathBuf,
+    /// Where cargo runs: the root, or a member that has a cargo configuration of its own.
+    pub directory: PathBuf,
+    /// The members only. Asking for dependencies would download those of every platform.
+    pub metadata: Metadata,
+    pub config: Config,
+    pub cargo_home: Option<PathBuf>,
+    pub toolchain: Toolchain,
+    /// Path dependencies and patches that are not below the root.
+    pub outside: Vec<LocalPackage>,
+}
+
+/// What to use in place of the user's own.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Overrides {
+    pub rustc: Option<RustcVersion>,
+    pub cargo_home: Option<PathBuf>,
+}
+
+impl Project {
+    /// The project of `manifest_path`, or else the one that the current directory is in.
+    pub fn find(manifest_path: Option<&Path>) -> Result<Self> {
+        let directory = match manifest_path {
+            Some(path) if !path.is_file() || !path.ends_with("Cargo.toml") => {
+                return Err(Failure::cannot(
+                    "error.no_project",
+                    format!("there is no manifest `{}`", path.display()),
+                )
+                .with_hint("give the path of a Cargo.toml"));
+            }
+            Some(path) => paths::resolve(path.with_file_name(".").as_path())?,
+            None => Self::directory_above(&env::current_dir()?)?,
+        };
+        Self::load(&directory, &Overrides::default())
+    }
+
+    /// The nearest directory with a manifest, from `start` upwards.
+    pub fn directory_above(start: &Path) -> Result<PathBuf> {
+        let start = paths::resolve(start)?;
+        start
+            .ancestors()
+            .find(|directory| directory.join("Cargo.toml").is_file())
+            .map(Path::to_owned)
+            .ok_or_else(|| {
+                Failure::cannot(
+                    "error.no_project",
+                    format!(
+                        "there is no Cargo.toml in `{}` or above it",
+                        start.display()
+                    ),
+                )
+                .with_hint("run this inside a cargo project, or say where it is")
+            })
+    }
+
+    /// The project whose manifest is in `directory`, a resolved path.
+    pub fn load(directory: &Path, overrides: &Overrides) -> Result<Self> {
+        let here = env::current_dir()?;
+        let cargo_home = overrides
+            .cargo_home
+            .clone()
+            .or_else(|| users_cargo_home(&here));
+        let config = Config::load_with_options(
+            directory,
+            ResolveOptions::default().cargo_home(cargo_home.clone()),
+        )
+        .map_err(config_failure)?;
+        let toolchain = match &overrides.rustc {
+            Some(wanted) => Toolchain::matching(wanted, directory, config.build.rustc.as_deref())?,
+            None => Toolchain::current(directory, config.build.rustc.as_deref())?,
+        };
+
+        let mut command = cargo(&toolchain, cargo_home.as_deref(), directory);
+        if let Some(target_directory) =
+            env::var_os("CARGO_TARGET_DIR").filter(|value| !value.is_empty())
+        {
+            command.env("CARGO_TARGET_DIR", here.join(target_directory));
+        }
+        let json = process::text(
+            command.args(["metadata", "--no-deps", "--format-version=1"]),
+            "error.manifest",
+        )?;
+        let metadata = cargo_metadata::MetadataCommand::parse(json).map_err(|error| {
+            Failure::cannot(
+                "error.manifest",
+                format!("cannot read cargo's metadata: {error}"),
+            )
+        })?;
+
+        let root = metadata.workspace_root.as_std_path().to_owned();
+        let has_config = |place: &Path| {
+            ["config.toml", "config"]
+                .iter()
+                .any(|name| place.join(".cargo").join(name).exists())
+        };
+        let is_configured = directory
+            .ancestors()
+            .take_while(|place| !root.starts_with(place))
+            .any(has_config);
+        let outside = local::outside_packages(&metadata)?;
+        let directory = if is_configured {
+            directory.to_owned()
+        } else {
+            root.clone()
+        };
+        Ok(Self {
+            root,
+            directory,
+            metadata,
+            config,
+            cargo_home,
+            toolchain,
+            outside,
+        })
+    }
+
+    /// A cargo command for this project.
+    pub fn cargo(&self) -> Command {
+        cargo(&self.toolchain, self.cargo_home.as_deref(), &self.directory)
+    }
+
+    pub fn target_directory(&self) -> &Path {
+        self.metadata.target_directory.as_std_path()
+    }
+
+    pub fn lock_file(&self) -> PathBuf {
+        self.root.join("Cargo.lock")
+    }
+
+    pub fn member(&self, name: &str) -> Option<&Package> {
+        self.metadata
+            .packages
+            .iter()
+            .find(|package| package.name == name)
+    }
+
+    /// The directories that stand in for registries and git sources.
+    pub fn vendor_directories(&self) -> impl Iterator<Item = PathBuf> {
+        self.config
+            .source
+            .values()
+            .filter_map(|source| source.directory.as_deref())
+            .map(paths::normalize)
+    }
+
+    pub fn repository(&self) -> Result<Option<Repository>> {
+        Repository::holding(&self.root.join("Cargo.toml"))
+    }
+
+    /// The files of the project that differ from the last commit. What cargo and `pack` write does not count.
+    pub fn uncommitted(&self, repository: &Repository) -> Result<Vec<PathBuf>> {
+        let outside = self
+            .outside
+            .iter()
+            .map(|package| package.directory.as_path());
+        let mut changes =
+            repository.changes(&outside.chain([self.root.as_path()]).collect::<Vec<_>>())?;
+        changes.retain(|path| !self.is_generated(path));
+        Ok(changes)
+    }
+
+    /// Whether `path` is build output, a cargo home, or an artifact or side file that `pack` wrote.
+    pub fn is_generated(&self, path: &Path) -> bool {
+        let is_side_file = path
+            .extension()
+            .is_some_and(|ending| ending == "sha256" || ending == "sig");
+        let artifact = if is_side_file {
+            path.with_extension("")
+        } else {
+            path.to_owned()
+        };
+        let in_cargo_home = |home: &PathBuf| {
+            !self.root.starts_with(home) && path.starts_with(home) && !path.ends_with("config.toml")
+        };
+        path.starts_with(self.target_directory())
+            || path.starts_with(self.root.join("target"))
+            || self.cargo_home.as_ref().is_some_and(in_cargo_home)
+            || (formats::name_for_path(&artifact).is_some()
+                && artifact::checksum_path(&artifact).exists())
+    }
+}
+
+/// The directory of a package's manifest.
+pub(crate) fn directory_of(package: &Package) -> &Path {
+    package
+        .manifest_path
+        .parent()
+        .unwrap_or(&package.manifest_path)
+        .as_std_path()
+}
+
+/// Absolute, because cargo runs in the project's directory and not in `here`.
+fn users_cargo_home(here: &Path) -> Option<PathBuf> {
+    let chosen = env::var_os("CARGO_HOME").filter(|home| !home.is_empty());
+    let home = chosen
+        .map(PathBuf::from)
+        .or_else(|| Some(env::home_dir()?.join(".cargo")));
+    home.map(|home| here.join(home))
+}
+
+fn cargo(toolchain: &Toolchain, home: Option<&Path>, directory: &Path) -> Command {
+    let mut command = toolchain.cargo();
+    command
+        .current_dir(directory)
+        .env("PWD", directory)
+        .envs(home.map(|home| ("CARGO_HOME", home)));
+    for name in git::LOCATING_VARIABLES {
+        command.env_remove(name);
+    }
+    command
+}
+
+pub(crate) fn config_failure(error: cargo_config2::Error) -> Failure {
+    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| {
+        error.source()
+    });
+    let causes: Vec<_> = causes.map(ToString::to_string).collect();
+    Failure::cannot(
+        "error.manifest",
+        format!("cannot read cargo's configuration: {}", causes.join(": ")),
+    )
+}

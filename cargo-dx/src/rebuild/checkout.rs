@@ -1,0 +1,166 @@
+//! Getting the source of a rebuild into a fresh place.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+
+use crate::failure::{Failure, Result};
+use crate::git::Repository;
+use crate::paths;
+use crate::project::{Overrides, Project};
+use crate::record::without_credentials;
+use crate::shell::Shell;
+use crate::snapshot::Snapshot;
+
+/// Where the user says the source is.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Origin {
+    /// A directory or a git URL; by default, the current project.
+    pub from: Option<OsString>,
+    pub revision: Option<String>,
+}
+
+/// What the artifact says about its source. It only helps to find things.
+pub(crate) struct Claim<'a> {
+    /// A full id, in hex.
+    pub commit: Option<&'a str>,
+    /// The manifest's directory below the top of the repository, as a checked relative path.
+    pub directory: Option<&'a str>,
+}
+
+/// The source, in a scratch place.
+pub(crate) struct Fresh {
+    /// The directory with the manifest.
+    pub directory: PathBuf,
+    pub commit: Option<String>,
+    /// Whether the files are exactly those of `commit`.
+    pub is_clean: bool,
+    /// Whether `--rev` could select the claimed commit.
+    pub has_claimed_commit: bool,
+}
+
+impl Origin {
+    /// Puts the source below `place`. A directory is taken as it stands, unless there is a revision.
+    /// Of a URL, the claimed commit is taken, if a branch or tag there leads to it.
+    pub fn fetch(
+        &self,
+        claim: &Claim<'_>,
+        overrides: &Overrides,
+        place: &Path,
+        shell: &Shell,
+    ) -> Result<Fresh> {
+        let from = self.from.as_deref().unwrap_or(OsStr::new("."));
+        let path = Path::new(from);
+        let is_bare_repository =
+            path.is_file() || (path.join("HEAD").is_file() && path.join("objects").is_dir());
+        if is_bare_repository {
+            self.clone_url(paths::resolve(path)?.as_os_str(), claim, place, shell)
+        } else if path.is_dir() {
+            self.copy_directory(&paths::resolve(path)?, claim, overrides, place, shell)
+        } else if from.to_string_lossy().contains(':') {
+            self.clone_url(from, claim, place, shell)
+        } else {
+            Err(Failure::usage(format!(
+                "`{}` is neither a directory nor a git URL",
+                path.display()
+            )))
+        }
+    }
+
+    fn clone_url(
+        &self,
+        url: &OsStr,
+        claim: &Claim<'_>,
+        place: &Path,
+        shell: &Shell,
+    ) -> Result<Fresh> {
+        let shown = without_credentials(&url.to_string_lossy());
+        shell.status("Cloning", &shown);
+        let repository = Repository::clone_from(url, &place.join("source"))?;
+        let claimed = claim.commit.and_then(|commit| repository.resolve(commit));
+        let commit = match (&self.revision, claim.commit) {
+            (None, Some(commit)) => claimed.clone().ok_or_else(|| {
+                Failure::said_no(
+                    super::WRONG_SOURCE,
+                    format!("wrong source: {shown} does not have the artifact's commit, {commit}"),
+                )
+                .with_hint(
+                    "check the URL and that the commit was pushed, or choose another with `--rev`",
+                )
+            })?,
+            (revision, _) => resolve(&repository, revision.as_deref().unwrap_or("HEAD"))?,
+        };
+        repository.check_out(&commit)?;
+        let directory = claimed_directory(&repository.top, claim).unwrap_or(repository.top);
+        Ok(Fresh {
+            directory,
+            commit: Some(commit),
+            is_clean: true,
+            has_claimed_commit: claimed.is_some(),
+        })
+    }
+
+    fn copy_directory(
+        &self,
+        given: &Path,
+        claim: &Claim<'_>,
+        overrides: &Overrides,
+        place: &Path,
+        shell: &Shell,
+    ) -> Result<Fresh> {
+        let directory =
+            claimed_directory(given, claim).map_or_else(|| Project::directory_above(given), Ok)?;
+        let project = Project::load(&directory, overrides)?;
+        let repository = project.repository().unwrap_or_else(|failure| {
+            shell.warn(format_args!(
+                "copying the source without its history: {}",
+                failure.message()
+            ));
+            None
+        });
+        let selected = match (&self.revision, &repository) {
+            (None, _) => None,
+            (Some(revision), Some(repository)) => Some(resolve(repository, revision)?),
+            (Some(_), None) => {
+                return Err(Failure::usage(format!(
+                    "`--rev` needs a git repository, and `{}` is in none",
+                    given.display()
+                )));
+            }
+        };
+        shell.status("Copying", project.root.display());
+        let snapshot = Snapshot::take(&project, repository.as_ref(), selected.as_deref(), place)?;
+        let directory = snapshot.copy_of(&project.root);
+        let Some(repository) = repository else {
+            return Ok(Fresh {
+                directory,
+                commit: None,
+                is_clean: false,
+                has_claimed_commit: false,
+            });
+        };
+        Ok(Fresh {
+            directory,
+            is_clean: selected.is_some() || project.uncommitted(&repository)?.is_empty(),
+            commit: selected.or_else(|| repository.head().map(|head| head.commit)),
+            has_claimed_commit: claim
+                .commit
+                .is_some_and(|commit| repository.resolve(commit).is_some()),
+        })
+    }
+}
+
+/// The claimed directory below `top`, unless it has no manifest or a symlink leads out.
+pub(super) fn claimed_directory(top: &Path, claim: &Claim<'_>) -> Option<PathBuf> {
+    let directory = paths::resolve(&top.join(claim.directory?)).ok()?;
+    (directory.starts_with(top) && directory.join("Cargo.toml").is_file()).then_some(directory)
+}
+
+fn resolve(repository: &Repository, revision: &str) -> Result<String> {
+    repository.resolve(revision).ok_or_else(|| {
+        Failure::cannot(
+            "error.git",
+            format!("the repository has no revision {revision:?}"),
+        )
+        .with_hint("give a commit, tag or branch that it has")
+    })
+}

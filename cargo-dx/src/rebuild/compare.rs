@@ -1,0 +1,153 @@
+//! Comparing an artifact with its rebuild.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use dx_core::{EntryDigest, EntryKind, Sha256, Tree};
+use serde::Serialize;
+
+use crate::failure::Result;
+use crate::paths::shell_quote;
+use crate::record::{Record, Surroundings};
+
+/// One path on which the two sides disagree.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Difference {
+    pub path: String,
+    pub change: Change,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Change {
+    Content,
+    Mode,
+    OnlyInArtifact,
+    OnlyInRebuild,
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let change = match self.change {
+            Change::Content => "differs",
+            Change::Mode => "has another mode",
+            Change::OnlyInArtifact => "is only in the artifact",
+            Change::OnlyInRebuild => "is only in the rebuild",
+        };
+        write!(f, "{} {change}", crate::shell::escape(&self.path))
+    }
+}
+
+pub(super) fn files(artifact: &[EntryDigest], rebuild: &Tree) -> Result<Vec<Difference>> {
+    type Side<'a> = BTreeMap<&'a str, (EntryKind, Sha256)>;
+    let theirs: Side<'_> = artifact
+        .iter()
+        .map(|it| (it.entry.path.as_str(), (it.entry.kind, it.sha256)))
+        .collect();
+    let ours = rebuild
+        .items()
+        .iter()
+        .map(|it| Ok((it.path().as_str(), (it.kind(), it.content().sha256()?))));
+    let ours: Side<'_> = ours.collect::<Result<_>>()?;
+    let difference = |path: &&str| {
+        let change = match (theirs.get(path), ours.get(path)) {
+            (Some(theirs), Some(ours)) if theirs == ours => return None,
+            (Some(theirs), Some(ours)) if theirs.1 == ours.1 => Change::Mode,
+            (Some(_), Some(_)) => Change::Content,
+            (Some(_), None) => Change::OnlyInArtifact,
+            (None, _) => Change::OnlyInRebuild,
+        };
+        Some(Difference {
+            path: (*path).to_owned(),
+            change,
+        })
+    };
+    Ok(theirs
+        .keys()
+        .chain(ours.keys())
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .filter_map(difference)
+        .collect())
+}
+
+/// Something around the build that was different the second time.
+#[derive(Clone, Debug, Serialize)]
+pub(super) struct Circumstance {
+    pub name: String,
+    pub recorded: String,
+    pub rebuild: String,
+}
+
+impl fmt::Display for Circumstance {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shown = |value: &str| {
+            if value.is_empty() {
+                "(none)".to_owned()
+            } else {
+                crate::shell::escape(value).into_owned()
+            }
+        };
+        write!(
+            f,
+            "the builds differ in {}\nrecorded: {}\nrebuild:  {}",
+            self.name,
+            shown(&self.recorded),
+            shown(&self.rebuild)
+        )
+    }
+}
+
+/// Makes `rebuilt` say what `recorded` says about all that is not the source's doing, so that none
+/// of it makes the records differ. Gives what was different.
+pub(super) fn adopt_circumstances(rebuilt: &mut Record, recorded: &Record) -> Vec<Circumstance> {
+    let (theirs, ours) = (circumstances(recorded), circumstances(rebuilt));
+    rebuilt.generator.clone_from(&recorded.generator);
+    rebuilt.toolchain.host.clone_from(&recorded.toolchain.host);
+    if let (Some(rebuilt), Some(recorded)) = (&mut rebuilt.build, &recorded.build) {
+        rebuilt.surroundings.clone_from(&recorded.surroundings);
+        rebuilt.options.explicit_target = recorded.options.explicit_target;
+    }
+    let names: BTreeSet<_> = theirs.keys().chain(ours.keys()).collect();
+    let value =
+        |side: &BTreeMap<String, String>, name: &str| side.get(name).cloned().unwrap_or_default();
+    let both = names.into_iter().map(|name| Circumstance {
+        name: name.clone(),
+        recorded: value(&theirs, name),
+        rebuild: value(&ours, name),
+    });
+    both.filter(|circumstance| circumstance.recorded != circumstance.rebuild)
+        .collect()
+}
+
+fn circumstances(record: &Record) -> BTreeMap<String, String> {
+    let mut facts = BTreeMap::from([("generator".to_owned(), record.generator.clone())]);
+    let Some(build) = &record.build else {
+        return facts;
+    };
+    let Surroundings {
+        rustflags,
+        profile_options,
+        env,
+        tools,
+    } = &build.surroundings;
+    let words = |words: &[String]| {
+        words
+            .iter()
+            .map(|word| shell_quote(word))
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    facts.insert("host".to_owned(), record.toolchain.host.clone());
+    facts.insert("rustflags".to_owned(), words(rustflags));
+    facts.insert("profile options".to_owned(), words(profile_options));
+    facts.extend(env.iter().filter_map(|(name, value)| {
+        Some((format!("the variable {name}"), shell_quote(value.as_ref()?)))
+    }));
+    facts.extend(
+        tools
+            .iter()
+            .map(|(role, version)| (format!("the version of {role}"), version.clone())),
+    );
+    facts
+}

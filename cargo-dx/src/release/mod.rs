@@ -1,0 +1,221 @@
+//! From a project to the entries of its artifact. `pack` and `verify --rebuild` both come here.
+
+mod extras;
+mod inputs;
+mod products;
+mod sources;
+mod surroundings;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use cargo_metadata::{DependencyKind, Package};
+use dx_core::{
+    Dependency, EntryKind, EntryPath, Format, Item, Metadata, Sha256, Tree, WriteOptions, pipeline,
+};
+
+pub(crate) use inputs::Inputs;
+
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::paths;
+use crate::project::{BuildOptions, Project, Settings};
+use crate::record::{self, BuildFacts, Checkout, PackOptions, PackageName, Record, Source};
+
+/// What to put in one artifact.
+pub(crate) struct Request<'a> {
+    pub project: &'a Project,
+    /// Sorted by name, and not empty.
+    pub packages: &'a [&'a Package],
+    /// How to build them; `None` packs their sources.
+    pub build: Option<BuildOptions>,
+    pub checkout: Checkout,
+    pub epoch: u64,
+    pub pack: PackOptions,
+    /// A scratch directory for cargo's output. It must outlive the [`Release`].
+    pub target_directory: &'a Path,
+    pub offline: bool,
+    pub secret_variable: Option<&'a str>,
+}
+
+/// The entries of an artifact and its record.
+pub(crate) struct Release {
+    /// `<name>-<version>-<target>`, or `<name>-<version>-source`.
+    pub name: String,
+    pub record: Record,
+    pub metadata: Metadata,
+    /// The files on disk that the record's `inputs` stand for.
+    pub input_files: Vec<PathBuf>,
+    files: Tree,
+}
+
+/// What building or listing the packages gave.
+#[derive(Default)]
+struct Contents {
+    items: Vec<Item>,
+    /// The files of the project that the items were made from.
+    inputs: Vec<PathBuf>,
+    facts: Option<BuildFacts>,
+    exports: Vec<(String, String)>,
+}
+
+impl Request<'_> {
+    /// The package that gives the artifact its name: the workspace's root package, else the first.
+    fn lead(&self) -> &Package {
+        let is_root =
+            |package: &&&Package| crate::project::directory_of(package) == self.project.root;
+        self.packages
+            .iter()
+            .find(is_root)
+            .unwrap_or(&self.packages[0])
+    }
+}
+
+impl Release {
+    pub fn make(request: &Request<'_>, context: &Context) -> Result<Self> {
+        let settings = Settings::of(request.project, request.packages)?;
+        // Before the build, so that a mistake in a glob costs no time.
+        let exclusions = extras::Exclusions::new(&settings)?;
+        let mut contents = match &request.build {
+            Some(options) => products::build(request, options, &settings, context)?,
+            None => sources::list(request, context)?,
+        };
+        extras::add_included(&mut contents, request.project, &settings)?;
+        contents.items.retain(|item| !exclusions.cover(item.path()));
+        if contents
+            .items
+            .iter()
+            .any(|item| item.path().as_str() == record::PATH)
+        {
+            return Err(Failure::usage(format!(
+                "the project has a file `{}` of its own",
+                record::PATH
+            ))
+            .with_hint("remove it, or name it under `exclude` in [package.metadata.dx]"));
+        }
+        let files = Tree::new(contents.items)?;
+        let digests = digest_items(&files, context)?;
+
+        let lead = request.lead();
+        let (inputs, input_files) =
+            Inputs::new(request.project).digest(contents.inputs, request.target_directory)?;
+        let source = Source {
+            repository: lead.repository.as_deref().map(record::without_credentials),
+            checkout: request.checkout.clone(),
+            directory: paths::below(&request.project.root, &request.project.directory)
+                .map(|path| path.to_string()),
+            sha256: record::digest_of(if request.build.is_some() {
+                &inputs
+            } else {
+                &digests
+            }),
+            inputs: if request.build.is_some() {
+                inputs
+            } else {
+                BTreeMap::new()
+            },
+        };
+        let named = |package: &&Package| PackageName {
+            name: package.name.to_string(),
+            version: package.version.to_string(),
+        };
+        let flavour = contents.facts.as_ref().map_or("source", |facts| {
+            facts.options.target.trim_end_matches(".json")
+        });
+        let name = format!("{}-{}-{flavour}", lead.name, lead.version);
+        let record = Record {
+            schema: record::SCHEMA,
+            generator: concat!("cargo-dx ", env!("CARGO_PKG_VERSION")).to_owned(),
+            packages: request.packages.iter().map(named).collect(),
+            source,
+            toolchain: request.project.toolchain.version.clone(),
+            build: contents.facts,
+            epoch: request.epoch,
+            pack: request.pack.clone(),
+            files: digests,
+        };
+        Ok(Self {
+            name,
+            record,
+            metadata: describe(lead, contents.exports),
+            input_files,
+            files,
+        })
+    }
+
+    /// All entries, the record included, without a top folder.
+    pub fn entries(&self) -> Result<Tree> {
+        let record = Item::from_bytes(
+            EntryPath::new(record::PATH)?,
+            EntryKind::File,
+            self.record.to_json()?,
+        );
+        Ok(Tree::new(
+            self.files.items().iter().cloned().chain([record]).collect(),
+        )?)
+    }
+
+    /// All entries, laid out as releases in `format` usually are.
+    pub fn tree_for(&self, format: &dyn Format) -> Result<Tree> {
+        let entries = self.entries()?;
+        Ok(if format.capabilities().top_folder {
+            entries.under(&EntryPath::new(&self.name)?)
+        } else {
+            entries
+        })
+    }
+
+    pub fn write_options(&self, context: &Context) -> WriteOptions {
+        let mut options = WriteOptions::new(self.record.pack.level)
+            .with_epoch(self.record.epoch)
+            .with_threads(context.threads());
+        options.optional_codec = self.record.pack.allow_zstd;
+        options
+    }
+}
+
+/// The digest of each item's content, by path.
+pub(crate) fn digest_items(tree: &Tree, context: &Context) -> Result<BTreeMap<String, Sha256>> {
+    let mut digests = BTreeMap::new();
+    let hash = |(): &mut (), item: &Item| Ok((item.path().to_string(), item.content().sha256()?));
+    pipeline::ordered(
+        context.threads(),
+        tree.items(),
+        || (),
+        hash,
+        |(path, sha256)| {
+            digests.insert(path, sha256);
+            Ok(())
+        },
+    )?;
+    Ok(digests)
+}
+
+fn describe(package: &Package, exports: Vec<(String, String)>) -> Metadata {
+    let dependency = |declared: &cargo_metadata::Dependency| Dependency {
+        name: declared.name.clone(),
+        requirement: declared.req.to_string(),
+        dev: declared.kind == DependencyKind::Development,
+        optional: declared.optional,
+        ..Dependency::default()
+    };
+    let mut dependencies: Vec<_> = package.dependencies.iter().map(dependency).collect();
+    dependencies
+        .sort_by_cached_key(|it| (it.dev, it.name.clone(), it.requirement.clone(), it.optional));
+    dependencies.dedup();
+    Metadata {
+        name: package.name.to_string(),
+        version: package.version.to_string(),
+        description: package
+            .description
+            .as_deref()
+            .unwrap_or_default()
+            .trim()
+            .to_owned(),
+        authors: package.authors.clone(),
+        license: package.license.clone().unwrap_or_default(),
+        scripts: Vec::new(),
+        exports,
+        dependencies,
+    }
+}

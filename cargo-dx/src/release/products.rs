@@ -1,0 +1,127 @@
+//! The contents of a built artifact: binaries and cdylibs, with readme and licences.
+
+use std::path::Path;
+
+use dx_core::{EntryKind, EntryPath, Item};
+
+use super::{Contents, Request, extras, surroundings};
+use crate::build::{Build, Built};
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::project::{BuildOptions, Settings};
+use crate::record::BuildFacts;
+
+pub(super) fn build(
+    request: &Request<'_>,
+    options: &BuildOptions,
+    settings: &[Settings],
+    context: &Context,
+) -> Result<Contents> {
+    let project = request.project;
+    let build = Build {
+        project,
+        packages: request.packages,
+        options,
+        target_directory: request.target_directory,
+        epoch: request.epoch,
+        offline: request.offline,
+        secret_variable: request.secret_variable,
+        context,
+    };
+    build.fetch()?;
+    let built = build.run(build.command()?)?;
+    report_skipped(request, options, &built, context)?;
+
+    let mut contents = Contents {
+        inputs: built.inputs(project.config.build.dep_info_basedir.as_deref()),
+        ..Contents::default()
+    };
+    contents
+        .inputs
+        .extend([project.root.join("Cargo.toml"), project.lock_file()]);
+    for product in &built.products {
+        let path =
+            EntryPath::from_relative(Path::new(product.path.file_name().unwrap_or_default()))?;
+        if contents.items.iter().any(|item| *item.path() == path) {
+            return Err(
+                Failure::usage(format!("two of the selected packages build `{path}`"))
+                    .with_hint("pack them one by one, without `-o`"),
+            );
+        }
+        let kind = if product.is_executable {
+            EntryKind::Executable
+        } else {
+            EntryKind::File
+        };
+        contents.exports.extend(
+            product
+                .is_executable
+                .then(|| (product.name.clone(), path.to_string())),
+        );
+        contents
+            .items
+            .push(Item::from_file(path, &product.path)?.with_kind(kind));
+    }
+    extras::add_documents(&mut contents, request, &context.shell)?;
+
+    let surroundings = surroundings::observe(&build, settings)?;
+    let mut options = options.clone();
+    // A target file's directory is local.
+    options.target = Path::new(&options.target)
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned();
+    contents.facts = Some(BuildFacts {
+        options,
+        surroundings,
+    });
+    Ok(contents)
+}
+
+/// Cargo passes over a binary whose `required-features` are off without a word.
+fn report_skipped(
+    request: &Request<'_>,
+    options: &BuildOptions,
+    built: &Built,
+    context: &Context,
+) -> Result<()> {
+    let binaries = request
+        .packages
+        .iter()
+        .flat_map(|package| &package.targets)
+        .filter(|target| target.is_bin() && options.bins.is_empty());
+    let skipped = binaries.filter(|target| {
+        !built
+            .units
+            .iter()
+            .any(|unit| unit.target.is_bin() && unit.target.name == target.name)
+    });
+    let reasons: Vec<_> = skipped
+        .map(|target| {
+            format!(
+                "the binary `{}` needs `--features {}`",
+                target.name,
+                target.required_features.join(",")
+            )
+        })
+        .collect();
+    if built.products.is_empty() {
+        let hint = if reasons.is_empty() {
+            "pack the sources with `--source`".to_owned()
+        } else {
+            reasons.join("\n")
+        };
+        return Err(Failure::cannot(
+            "error.nothing_to_pack",
+            "the build gave no binary or cdylib",
+        )
+        .with_hint(hint));
+    }
+    reasons.into_iter().for_each(|reason| {
+        context
+            .shell
+            .note(format_args!("{reason}, and is left out"))
+    });
+    Ok(())
+}

@@ -1,0 +1,167 @@
+//! The contents of an artifact of sources: the files that `cargo package --list` names.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use cargo_metadata::{DependencyKind, Package};
+use dx_core::{EntryPath, Item, ReadOptions};
+
+use super::{Contents, Request};
+use crate::artifact::Artifact;
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::project::directory_of;
+use crate::{paths, process};
+
+const CODE: &str = "error.package_failed";
+
+pub(super) fn list(request: &Request<'_>, context: &Context) -> Result<Contents> {
+    let mut contents = Contents::default();
+    for package in request.packages {
+        let folder = EntryPath::new(format!("{}-{}", package.name, package.version))?;
+        let items = package_items(request, package, &mut contents.inputs, context)?;
+        contents
+            .items
+            .extend(items.into_iter().map(|item| match request.packages {
+                [_] => item,
+                _ => {
+                    let path = folder.join(item.path());
+                    item.with_path(path)
+                }
+            }));
+    }
+    Ok(contents)
+}
+
+fn package_items(
+    request: &Request<'_>,
+    package: &Package,
+    inputs: &mut Vec<PathBuf>,
+    context: &Context,
+) -> Result<Vec<Item>> {
+    let project = request.project;
+    let mut items = Vec::new();
+    for name in process::text(cargo_package(request, package).arg("--list"), CODE)?.lines() {
+        // Cargo makes these up. The commit is in the build record.
+        if matches!(
+            name,
+            ".cargo_vcs_info.json" | "Cargo.toml.orig" | "Cargo.lock"
+        ) {
+            continue;
+        }
+        let file = locate(package, name)?;
+        if !project.is_generated(&file) {
+            items.push(Item::from_file(
+                EntryPath::from_relative(name.as_ref())?,
+                &file,
+            )?);
+            inputs.push(file);
+        }
+    }
+
+    let lock_file = project.lock_file();
+    if !lock_file.exists() {
+        context
+            .shell
+            .warn("there is no Cargo.lock to pack; `cargo generate-lockfile` makes one");
+    } else if !project
+        .repository()?
+        .is_some_and(|repository| repository.ignores(&lock_file))
+    {
+        items.push(Item::from_file(EntryPath::new("Cargo.lock")?, &lock_file)?);
+        inputs.push(lock_file);
+    }
+
+    if let Some(standalone) = standalone_manifest(request, package, context)? {
+        let (manifest, original) = (
+            EntryPath::new("Cargo.toml")?,
+            EntryPath::new("Cargo.toml.orig")?,
+        );
+        let renamed = |item: Item| {
+            if *item.path() == manifest {
+                item.with_path(original.clone())
+            } else {
+                item
+            }
+        };
+        items = items.into_iter().map(renamed).collect();
+        items.push(Item::from_bytes(
+            manifest,
+            dx_core::EntryKind::File,
+            standalone,
+        ));
+    }
+    Ok(items)
+}
+
+fn cargo_package(request: &Request<'_>, package: &Package) -> Command {
+    let mut command = request.project.cargo();
+    command
+        .args([
+            "package",
+            "--quiet",
+            "--allow-dirty",
+            "--exclude-lockfile",
+            "--manifest-path",
+        ])
+        .arg(&package.manifest_path);
+    command
+        .arg(format!("--package={}", package.name))
+        .args(request.offline.then_some("--offline"));
+    command
+        .env("CARGO_TARGET_DIR", request.target_directory)
+        .env("CARGO_BUILD_BUILD_DIR", request.target_directory);
+    command
+}
+
+/// Cargo lists a readme or licence from outside the package under its bare name.
+fn locate(package: &Package, name: &str) -> Result<PathBuf> {
+    let inside = directory_of(package).join(name);
+    let declared = [package.readme(), package.license_file()]
+        .into_iter()
+        .flatten()
+        .filter(|path| path.file_name() == Some(name));
+    let mut candidates =
+        std::iter::once(inside).chain(declared.map(|path| paths::normalize(path.as_std_path())));
+    candidates
+        .find(|path| path.exists())
+        .ok_or_else(|| Failure::cannot(CODE, format!("cargo lists `{name}`, which does not exist")))
+}
+
+/// A member's manifest may inherit from a workspace that the artifact lacks. This gives the one that
+/// cargo would publish, where cargo can write one.
+fn standalone_manifest(
+    request: &Request<'_>,
+    package: &Package,
+    context: &Context,
+) -> Result<Option<Vec<u8>>> {
+    if directory_of(package) == request.project.root && request.project.metadata.packages.len() == 1
+    {
+        return Ok(None);
+    }
+    let is_unpublishable = |dependency: &&cargo_metadata::Dependency| {
+        let from_registry = dependency
+            .source
+            .as_ref()
+            .is_some_and(|source| !source.repr.starts_with("git+"));
+        dependency.kind != DependencyKind::Development
+            && !from_registry
+            && dependency.req.comparators.is_empty()
+    };
+    if let Some(dependency) = package.dependencies.iter().find(is_unpublishable) {
+        context.shell.warn(format_args!(
+            "the sources of `{}` will not build outside their workspace: its dependency `{}` has no version",
+            package.name, dependency.name
+        ));
+        return Ok(None);
+    }
+    process::output(
+        cargo_package(request, package).args(["--no-verify", "--no-metadata"]),
+        CODE,
+    )?;
+    let published = request
+        .target_directory
+        .join("package")
+        .join(format!("{}-{}.crate", package.name, package.version));
+    Artifact::open(&published, &ReadOptions::default())?.read_member("Cargo.toml", u64::MAX)
+}
