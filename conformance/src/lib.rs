@@ -21,6 +21,7 @@
 
 mod arcx;
 mod classic;
+pub mod cpac_transforms;
 mod dompkg;
 mod dxp;
 pub mod kit;
