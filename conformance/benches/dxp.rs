@@ -74,7 +74,7 @@ fn read_from_dxp(archive: &Path, path: &str) -> Vec<u8> {
 }
 
 fn one_small_file(criterion: &mut Criterion) {
-    for input in ["DOCS", "NPM"] {
+    for (input, level, least_speedup) in [("DOCS", "default", 500), ("NPM", "fast", 100)] {
         let name = format!("dxp: open and read one small file, {input}");
         let Some(root) = std::env::var_os(format!("DX_BENCH_{input}")).map(PathBuf::from) else {
             println!("skipped\t{name}\tDX_BENCH_{input} names no directory");
@@ -87,6 +87,7 @@ fn one_small_file(criterion: &mut Criterion) {
             .map(|pick| small[(2 * pick + 1) * small.len() / (2 * PICKS)])
             .collect();
 
+        println!("target\t{name}\t{level}\tfaster\t{least_speedup}");
         let folder = tempfile::tempdir().unwrap();
         let mut group = group(criterion, &name);
         let mut measure = |function: &str, archive: &Path, read: fn(&Path, &str) -> Vec<u8>| {
@@ -124,7 +125,10 @@ fn one_small_file(criterion: &mut Criterion) {
 
 fn open(criterion: &mut Criterion) {
     let folder = tempfile::tempdir().unwrap();
-    let mut group = group(criterion, "dxp: open, by number of files");
+    let name = "dxp: open, by number of files";
+    // The same cost, within noise.
+    println!("target\t{name}\t100,000 files\tfaster\t0.8");
+    let mut group = group(criterion, name);
     for (function, count) in [("peer 100 files", 100), ("100,000 files", Dxp::MAX_FILES)] {
         let files =
             (0..count).map(|number| (format!("{}/{number}", number % 50), number.to_string()));

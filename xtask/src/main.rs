@@ -1,5 +1,6 @@
 //! Chores for cargo-dx: `cargo xtask --help` lists them. Each task is one module.
 
+mod bench;
 mod conformance;
 mod corpus;
 mod fuzz;
@@ -14,6 +15,8 @@ use xshell::Shell;
 #[derive(Debug, Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    /// Measure against the peers, and write docs/benchmarks.md
+    Bench(bench::Args),
     /// Run every format's goldens, determinism checks and interop steps
     Conformance(support::Forwarded),
     /// List, fetch and verify the data sets of corpora.yaml
@@ -26,6 +29,7 @@ impl Task {
     /// Runs the task with `sh` at the root of the checkout. `Ok(false)` means that a check said no.
     fn run(self, sh: &Shell) -> anyhow::Result<bool> {
         match self {
+            Self::Bench(args) => bench::run(sh, &args),
             Self::Conformance(args) => conformance::run(sh, args),
             Self::Corpus(args) => corpus::run(sh, &args),
             Self::Fuzz(args) => fuzz::run(sh, &args),
