@@ -11,6 +11,32 @@ pub(crate) struct Catalog<Source> {
     duplicates: Duplicates,
     entries: BTreeMap<EntryPath, (EntryKind, u64, Source)>,
     pub(crate) notices: Notices,
+    /// For each change that reading makes, the first path it was made to and how many more.
+    changes: BTreeMap<String, (EntryPath, u64)>,
+}
+
+/// What a whole archive holds.
+pub(crate) struct Contents<Source> {
+    /// In order, without the directories that have something in them.
+    pub(crate) entries: Vec<(Entry, Source)>,
+    pub(crate) notices: Vec<String>,
+    pub(crate) inexpressible: Vec<String>,
+}
+
+impl<Source> Contents<Source> {
+    pub(crate) fn list(&self) -> Vec<Entry> {
+        self.entries
+            .iter()
+            .map(|(entry, _)| entry.clone())
+            .collect()
+    }
+
+    pub(crate) fn find(&self, path: &EntryPath) -> Option<&(Entry, Source)> {
+        let at = self
+            .entries
+            .binary_search_by(|(entry, _)| entry.path.cmp(path));
+        self.entries.get(at.ok()?)
+    }
 }
 
 impl<Source> Catalog<Source> {
@@ -20,6 +46,7 @@ impl<Source> Catalog<Source> {
             duplicates: options.duplicates,
             entries: BTreeMap::new(),
             notices: Notices::default(),
+            changes: BTreeMap::new(),
         }
     }
 
@@ -47,13 +74,28 @@ impl<Source> Catalog<Source> {
         Ok(())
     }
 
+    /// Notes the permissions that `entry` was stored with, if its kind does not say as much.
+    pub(crate) fn note_mode(&mut self, entry: &Entry, mode: u32) {
+        let (stored, kept) = (mode & 0o7777, entry.kind.mode());
+        if stored != kept && entry.kind != EntryKind::Symlink {
+            self.note_change(entry, format!("mode {stored:04o} becomes {kept:04o}"));
+        }
+    }
+
+    pub(crate) fn note_change(&mut self, entry: &Entry, change: String) {
+        let known = self
+            .changes
+            .entry(change)
+            .and_modify(|(_, more)| *more += 1);
+        known.or_insert_with(|| (entry.path.clone(), 0));
+    }
+
     /// The kind, size and source that `path` has so far.
     pub(crate) fn get(&self, path: &EntryPath) -> Option<&(EntryKind, u64, Source)> {
         self.entries.get(path)
     }
 
-    /// The entries in order, without the directories that have something in them.
-    pub(crate) fn finish(self) -> (Vec<(Entry, Source)>, Vec<String>) {
+    pub(crate) fn finish(self) -> Contents<Source> {
         let has_children = |path: &EntryPath| {
             let prefix = format!("{path}/");
             self.entries
@@ -73,17 +115,16 @@ impl<Source> Catalog<Source> {
             .filter(|(_, keep)| *keep)
             .map(|((path, (kind, size, source)), _)| (Entry { path, kind, size }, source))
             .collect();
-        (entries, self.notices.into_lines())
+        let describe = |(change, (first, more)): (String, (EntryPath, u64))| match more {
+            0 => format!("{change}: {:?}", first.as_str()),
+            _ => format!("{change}: {:?} and {more} more", first.as_str()),
+        };
+        Contents {
+            entries,
+            notices: self.notices.into_lines(),
+            inexpressible: self.changes.into_iter().map(describe).collect(),
+        }
     }
-}
-
-/// The row of sorted `entries` at `path`.
-pub(crate) fn find<'a, Source>(
-    entries: &'a [(Entry, Source)],
-    path: &EntryPath,
-) -> Option<&'a (Entry, Source)> {
-    let at = entries.binary_search_by(|(entry, _)| entry.path.cmp(path));
-    entries.get(at.ok()?)
 }
 
 /// What was passed over or resolved. Only the first few are spelled out.

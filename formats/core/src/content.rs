@@ -1,5 +1,6 @@
 //! The data of an entry that is about to be packed.
 
+use std::borrow::Cow;
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
@@ -107,6 +108,14 @@ impl Content {
         let mut bytes = vec![0; len];
         self.read_at(0, &mut bytes)?;
         Ok(bytes)
+    }
+
+    /// All of it, borrowed if it is mapped or in memory already.
+    pub fn bytes(&self) -> Result<Cow<'_, [u8]>> {
+        match &self.source {
+            Source::Memory { bytes, start } => Ok(bytes[*start..][..self.len as usize].into()),
+            Source::File { .. } => self.to_vec().map(Cow::Owned),
+        }
     }
 
     /// Gives all of it to `each`, piece by piece.

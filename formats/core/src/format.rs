@@ -122,6 +122,11 @@ pub trait Archive: Send + Sync {
     fn notices(&self) -> Vec<String> {
         Vec::new()
     }
+
+    /// What it holds that no [`Entry`] can express, such as other modes. A copy will lack that.
+    fn inexpressible(&self) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
 }
 
 /// What [`Archive::verify`] learned.

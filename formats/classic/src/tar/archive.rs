@@ -14,7 +14,6 @@ use dx_core::{
 
 use super::decoder::{Compression, Decoder, ReadAhead};
 use super::walk::{self, Index, InputLen, Source};
-use crate::catalog;
 
 /// Below this many compressed bytes, a second thread costs more than it saves.
 const READ_AHEAD_FROM: usize = 128 << 10;
@@ -77,7 +76,7 @@ impl Tar {
 
 /// The entries that a survey does not deliver.
 fn remaining(index: &Index) -> impl Iterator<Item = &(Entry, Source)> {
-    let entries = index.entries.iter();
+    let entries = index.contents.entries.iter();
     entries.filter(|(entry, source)| source.is_hard_link || entry.kind == EntryKind::Directory)
 }
 
@@ -87,8 +86,7 @@ impl Archive for Tar {
     }
 
     fn entries(&self) -> Result<Vec<Entry>> {
-        let entries = self.index()?.entries.iter();
-        Ok(entries.map(|(entry, _)| entry.clone()).collect())
+        Ok(self.index()?.contents.list())
     }
 
     fn read(&self, path: &EntryPath, out: &mut dyn Write) -> Result<Option<Entry>> {
@@ -101,7 +99,7 @@ impl Archive for Tar {
         if is_first_pass {
             self.survey(&kept, false)?;
         }
-        let Some(row @ (entry, source)) = catalog::find(&self.index()?.entries, path) else {
+        let Some(row @ (entry, source)) = self.index()?.contents.find(path) else {
             return Ok(None);
         };
         if !is_first_pass || source.is_hard_link {
@@ -115,7 +113,7 @@ impl Archive for Tar {
 
     fn unpack(&self, sink: &dyn Sink) -> Result<()> {
         if self.options.duplicates == Duplicates::LastWins {
-            return self.deliver(self.index()?.entries.iter(), sink);
+            return self.deliver(self.index()?.contents.entries.iter(), sink);
         }
         let read_ahead = self.bytes.len() >= READ_AHEAD_FROM && self.options.threads.get() > 1;
         self.deliver(remaining(self.survey(sink, read_ahead)?), sink)
@@ -131,7 +129,13 @@ impl Archive for Tar {
 
     fn notices(&self) -> Vec<String> {
         let index = self.index.get();
-        index.map(|index| index.notices.clone()).unwrap_or_default()
+        index
+            .map(|index| index.contents.notices.clone())
+            .unwrap_or_default()
+    }
+
+    fn inexpressible(&self) -> Result<Vec<String>> {
+        Ok(self.index()?.contents.inexpressible.clone())
     }
 }
 
@@ -207,7 +211,11 @@ pub(crate) fn stream(
         Decoder::new(compression, copy)
     };
     walk::deliver(remaining(&index), replay, options, sink)?;
-    index.notices.into_iter().for_each(|line| sink.notice(line));
+    index
+        .contents
+        .notices
+        .into_iter()
+        .for_each(|line| sink.notice(line));
     Ok(())
 }
 

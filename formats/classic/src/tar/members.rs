@@ -25,6 +25,7 @@ pub(super) enum Record {
 
 pub(super) struct Member {
     pub(super) path: EntryPath,
+    pub(super) mode: Option<u32>,
     pub(super) time: Option<u64>,
     pub(super) body: Body,
 }
@@ -144,8 +145,13 @@ fn member(
         (None, _) => Err(Refusal::UnsafePath.because("a file in the archive has no name")),
         (Some(path), body) => {
             input.limits.check_path(&path)?;
-            let time = header.mtime().ok();
-            Ok(Record::Member(Member { path, time, body }))
+            let (mode, time) = (header.mode().ok(), header.mtime().ok());
+            Ok(Record::Member(Member {
+                path,
+                mode,
+                time,
+                body,
+            }))
         }
     }
 }

@@ -9,12 +9,11 @@ use dx_core::{
 
 use super::input::Input;
 use super::members::{self, Body, Record};
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, Contents};
 
 /// What a whole pass has learned.
 pub(super) struct Index {
-    pub(super) entries: Vec<(Entry, Source)>,
-    pub(super) notices: Vec<String>,
+    pub(super) contents: Contents<Source>,
     pub(super) newest_time: Option<u64>,
 }
 
@@ -88,6 +87,11 @@ pub(super) fn survey(
         let path = member.path;
         let entry = Entry { path, kind, size };
         catalog.add(&entry, source)?;
+        if source.is_hard_link {
+            catalog.note_change(&entry, "a hard link becomes a copy".to_owned());
+        } else if let Some(mode) = member.mode {
+            catalog.note_mode(&entry, mode);
+        }
         if matches!(member.body, Body::File(..) | Body::Symlink(_)) {
             let mut writer = sink.begin(&entry)?;
             read_content(&member.body, &mut input, &mut |piece| {
@@ -101,10 +105,8 @@ pub(super) fn survey(
         let fault = "the tar has no end marker, so it may be cut short";
         catalog.tolerate(Refusal::InvalidOffsets, fault, "what is there is kept")?;
     }
-    let (entries, notices) = catalog.finish();
     Ok(Index {
-        entries,
-        notices,
+        contents: catalog.finish(),
         newest_time,
     })
 }

@@ -10,7 +10,6 @@ use zlib_rs::{Inflate, InflateFlush, Status};
 
 use super::STORED;
 use super::directory::{Data, Directory};
-use crate::catalog;
 
 pub(crate) fn open(bytes: Bytes, options: &ReadOptions) -> Result<Box<dyn Archive>> {
     if !super::recognizes(&bytes) {
@@ -35,12 +34,11 @@ impl Archive for Zip {
     }
 
     fn entries(&self) -> Result<Vec<Entry>> {
-        let entries = self.directory.entries.iter();
-        Ok(entries.map(|(entry, _)| entry.clone()).collect())
+        Ok(self.directory.contents.list())
     }
 
     fn read(&self, path: &EntryPath, out: &mut dyn Write) -> Result<Option<Entry>> {
-        let Some((entry, data)) = catalog::find(&self.directory.entries, path) else {
+        let Some((entry, data)) = self.directory.contents.find(path) else {
             return Ok(None);
         };
         Inflater::new().read(&self.bytes, entry, data, |piece| Ok(out.write_all(piece)?))?;
@@ -55,7 +53,7 @@ impl Archive for Zip {
         };
         pipeline::for_each(
             self.threads,
-            &self.directory.entries,
+            &self.directory.contents.entries,
             Inflater::new,
             deliver,
         )
@@ -77,7 +75,11 @@ impl Archive for Zip {
     }
 
     fn notices(&self) -> Vec<String> {
-        self.directory.notices.clone()
+        self.directory.contents.notices.clone()
+    }
+
+    fn inexpressible(&self) -> Result<Vec<String>> {
+        Ok(self.directory.contents.inexpressible.clone())
     }
 }
 

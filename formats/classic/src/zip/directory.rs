@@ -5,11 +5,10 @@ use std::ops::Range;
 use dx_core::{Cursor, Entry, EntryPath, Error, ReadOptions, Refusal, Result};
 
 use super::*;
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, Contents};
 
 pub(super) struct Directory {
-    pub(super) entries: Vec<(Entry, Data)>,
-    pub(super) notices: Vec<String>,
+    pub(super) contents: Contents<Data>,
     pub(super) newest_time: Option<u64>,
     /// How many bytes before the directory belong to no member.
     pub(super) unclaimed: u64,
@@ -57,16 +56,18 @@ impl Directory {
                 }
                 (Some(path), None) => catalog.notices.skipped(&path, "a device, FIFO or socket"),
                 (Some(path), Some(kind)) => {
-                    catalog.add(&Entry { path, kind, size }, Data { range, method, crc })?;
+                    let entry = Entry { path, kind, size };
+                    catalog.add(&entry, Data { range, method, crc })?;
+                    if let mode @ 1.. = name::unix_mode(central.system, central.attributes) {
+                        catalog.note_mode(&entry, mode);
+                    }
                 }
             }
         }
         table.finish()?;
         let claimed = total_without_overlap(spans)?;
-        let (entries, notices) = catalog.finish();
         Ok(Self {
-            entries,
-            notices,
+            contents: catalog.finish(),
             newest_time: exact_time.max(dos_time.map(time::from_dos)),
             unclaimed: end.start - claimed,
         })

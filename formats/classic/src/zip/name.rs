@@ -40,7 +40,7 @@ fn unicode_name<'a>(raw: &[u8], field: Option<&'a [u8]>) -> Option<&'a [u8]> {
 
 /// `None` for a device, FIFO or socket.
 pub(super) fn kind(name: &[u8], system: u8, attributes: u32, size: u64) -> Option<EntryKind> {
-    let mode = if is_unix(system) { attributes >> 16 } else { 0 };
+    let mode = unix_mode(system, attributes);
     match mode & TYPE_MASK {
         _ if name.ends_with(b"/") => Some(EntryKind::Directory),
         TYPE_DIRECTORY => Some(EntryKind::Directory),
@@ -50,6 +50,11 @@ pub(super) fn kind(name: &[u8], system: u8, attributes: u32, size: u64) -> Optio
         // `zip -` stores its standard input with the mode of a FIFO.
         _ => (size > 0).then_some(EntryKind::File),
     }
+}
+
+/// 0 if there is none.
+pub(super) fn unix_mode(system: u8, attributes: u32) -> u32 {
+    if is_unix(system) { attributes >> 16 } else { 0 }
 }
 
 fn is_unix(system: u8) -> bool {
