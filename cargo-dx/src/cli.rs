@@ -86,6 +86,25 @@ pub(crate) fn parse(mut args: Vec<OsString>) -> Result<Cli, ExitCode> {
         .take_while(|arg| *arg != "--")
         .collect();
     let json = options.contains(&"--json");
+    let refuse = |failure| {
+        report::conclude(
+            &Shell::new(&Global {
+                json,
+                ..Global::default()
+            }),
+            Err(failure),
+        )
+    };
+    // Any later message would repeat the argument, and a CI log would keep it.
+    if options
+        .iter()
+        .any(|option| option.contains("PRIVATE KEY-----"))
+    {
+        let failure = Failure::usage("a private key was given in place of its location");
+        return Err(refuse(failure.with_hint(
+            "give a file's path, or `env:NAME` for the variable that holds the key",
+        )));
+    }
     let parsed = command()
         .color(requested_color(&options))
         .try_get_matches_from(&args)
@@ -94,13 +113,7 @@ pub(crate) fn parse(mut args: Vec<OsString>) -> Result<Cli, ExitCode> {
         if json && error.use_stderr() {
             let message = error.render().to_string();
             let failure = Failure::usage(message.trim_start_matches("error: ").trim_end());
-            return report::conclude(
-                &Shell::new(&Global {
-                    json,
-                    ..Global::default()
-                }),
-                Err(failure),
-            );
+            return refuse(failure);
         }
         let _ = error.print();
         ExitCode::from(if error.use_stderr() { 2 } else { 0 })

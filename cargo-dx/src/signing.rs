@@ -38,14 +38,6 @@ impl KeySource {
     }
 
     fn read(&self) -> Result<Vec<u8>> {
-        // Checked first, so that the secret is not repeated in a message that ends up in a CI log.
-        if self.to_string().contains("PRIVATE KEY") {
-            return Err(
-                Failure::usage("a private key was given in place of its location").with_hint(
-                    "give a file's path, or `env:NAME` for the variable that holds the key",
-                ),
-            );
-        }
         match self {
             Self::File(path) => Ok(fs::read(path).cannot("read the key", path)?),
             Self::Variable(name) => env::var_os(name)

@@ -157,8 +157,9 @@ impl Rebuild<'_> {
         let circumstances = compare::adopt_circumstances(&mut release.record, record);
         let entries = release.entries()?;
         let mut differences = compare::files(self.entries, &entries)?;
-        // The record lists the other files, so it differs whenever they do.
-        if differences.len() > 1 {
+        // The record lists the other files, so it differs whenever they do. How it is spelt is the
+        // container's business.
+        if differences.len() > 1 || release.record == *record {
             differences.retain(|difference| difference.path != record::PATH);
         }
         let is_confirmed = fresh.is_clean

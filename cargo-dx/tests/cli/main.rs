@@ -2,6 +2,9 @@
 
 #![cfg(unix)]
 
+mod archives;
+mod pack;
 mod rebuild;
+mod recipe;
 #[allow(dead_code)]
 mod support;

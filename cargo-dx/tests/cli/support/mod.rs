@@ -144,6 +144,18 @@ impl Sandbox {
         Outcome::of(self.command(directory, words.next().unwrap()).args(words)).exits(0)
     }
 
+    /// Writes the manifest of a package, version 0.1.0, with `rest` after its `[package]` table.
+    pub fn package(&self, directory: &str, name: &str, rest: &str) -> &Self {
+        let package = format!("[package]\nname = '{name}'\nversion = '0.1.0'\nedition = '2021'\n");
+        self.write(&format!("{directory}/Cargo.toml"), package + rest)
+    }
+
+    /// Writes the Cargo.lock of the project in `directory`.
+    pub fn lock(&self, directory: &str) -> &Self {
+        self.run(directory, "cargo generate-lockfile --offline");
+        self
+    }
+
     /// Commits everything in `directory`, making it a repository if need be.
     pub fn commit(&self, directory: &str) -> &Self {
         for step in ["git init -q", "git add -A", "git commit -qm test"] {
