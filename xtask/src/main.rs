@@ -3,7 +3,9 @@
 mod bench;
 mod conformance;
 mod corpus;
+mod dist;
 mod fuzz;
+mod pgo;
 mod support;
 
 use std::process::ExitCode;
@@ -21,8 +23,12 @@ enum Task {
     Conformance(support::Forwarded),
     /// List, fetch and verify the data sets of corpora.yaml
     Corpus(support::Forwarded),
+    /// Pack and rebuild our own release, with man pages and completions, into target/dist
+    Dist(dist::Args),
     /// Fuzz the readers and writers, starting from the goldens
     Fuzz(fuzz::Args),
+    /// Build with profile-guided optimisation and measure the gain
+    Pgo(pgo::Args),
 }
 
 impl Task {
@@ -32,7 +38,9 @@ impl Task {
             Self::Bench(args) => bench::run(sh, &args),
             Self::Conformance(args) => conformance::run(sh, args),
             Self::Corpus(args) => corpus::run(sh, &args),
+            Self::Dist(args) => dist::run(sh, &args),
             Self::Fuzz(args) => fuzz::run(sh, &args),
+            Self::Pgo(args) => pgo::run(sh, &args),
         }
     }
 }

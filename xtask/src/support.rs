@@ -23,8 +23,13 @@ pub fn shell() -> Result<Shell> {
     Ok(sh)
 }
 
-/// The cargo that runs this task.
-pub fn cargo(sh: &Shell) -> Cmd<'_> {
+/// Where tasks keep what they make.
+pub fn target_dir() -> PathBuf {
+    root().join(env::var_os("CARGO_TARGET_DIR").unwrap_or_else(|| "target".into()))
+}
+
+/// A command for a program that is cargo, or that starts it.
+pub fn command(sh: &Shell, program: impl AsRef<Path>) -> Cmd<'_> {
     // `cargo run` describes xtask itself in these variables. Build scripts that watch them would
     // run again, here and in the user's next build.
     let own = env::vars_os().map(|(name, _)| name).filter(|name| {
@@ -32,10 +37,41 @@ pub fn cargo(sh: &Shell) -> Cmd<'_> {
             name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_")
         })
     });
-    own.fold(
-        sh.cmd(env::var_os("CARGO").unwrap_or_else(|| "cargo".into())),
-        Cmd::env_remove,
-    )
+    own.fold(sh.cmd(program), Cmd::env_remove)
+}
+
+/// The cargo that runs this task.
+pub fn cargo(sh: &Shell) -> Cmd<'_> {
+    command(sh, env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+}
+
+/// The rustc that cargo calls.
+pub fn rustc(sh: &Shell) -> Cmd<'_> {
+    sh.cmd(env::var_os("RUSTC").unwrap_or_else(|| "rustc".into()))
+}
+
+/// One line of `rustc -vV`, such as `host`.
+pub fn rustc_fact(sh: &Shell, name: &str) -> Result<String> {
+    let facts = rustc(sh).arg("-vV").read()?;
+    let value = facts
+        .lines()
+        .find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
+    Ok(value
+        .with_context(|| format!("`rustc -vV` names no {name}"))?
+        .to_owned())
+}
+
+/// Runs a program that exits with 0 for yes and 1 for no, and reports its own failures.
+pub fn verdict(command: impl Into<Command>) -> Result<bool> {
+    let mut command = command.into();
+    let status = command
+        .status()
+        .with_context(|| format!("cannot start {:?}", command.get_program()))?;
+    match status.code() {
+        Some(code @ (0 | 1)) => Ok(code == 0),
+        Some(code) => std::process::exit(code),
+        None => bail!("{:?} died: {status}", command.get_program()),
+    }
 }
 
 /// Runs a `cargo build` command and returns the path of the program `name` that it made.
@@ -83,13 +119,8 @@ pub struct Forwarded {
 impl Forwarded {
     /// Runs `helper` in the user's directory, to which the paths among the arguments are relative.
     pub fn run(&self, helper: &Path) -> Result<bool> {
-        let status = Command::new(helper).args(&self.arguments).status();
-        let status = status.with_context(|| format!("cannot start {}", helper.display()))?;
-        match status.code() {
-            Some(code @ (0 | 1)) => Ok(code == 0),
-            // The helper has said what was wrong.
-            Some(code) => std::process::exit(code),
-            None => bail!("{} died: {status}", helper.display()),
-        }
+        let mut command = Command::new(helper);
+        command.args(&self.arguments);
+        verdict(command)
     }
 }
