@@ -1,0 +1,46 @@
+#!/usr/bin/env bash
+# The steps of action.yml. Inputs arrive in the environment, so none is ever read as shell code.
+set -euo pipefail
+
+# Bash 3 on macOS takes an empty array for an unset one; hence ${args[@]+...} below.
+args=()
+read -r -d '' -a args <<<"${DX_ARGS:-}" || true
+
+fail() {
+    echo "::error::$1"
+    exit 2
+}
+
+# Runs `cargo dx COMMAND FILE ARGUMENTS...` on each artifact.
+for_each_artifact() {
+    local command=$1 found=false file
+    shift
+    for file in "$DX_DIRECTORY"/*; do
+        [[ -f $file && $file != *.sha256 && $file != *.sig ]] || continue
+        cargo dx "$command" "$file" "$@"
+        found=true
+    done
+    $found || fail "there is no artifact to $command in $DX_DIRECTORY"
+}
+
+case $1 in
+pack)
+    mkdir -p "$DX_DIRECTORY"
+    # jq on Windows ends its lines with CRLF.
+    cargo dx pack --json ${args[@]+"${args[@]}"} | jq -r '.artifacts[]?.path' | tr -d '\r' |
+        while IFS= read -r file; do
+            for part in "$file" "$file.sha256" "$file.sig"; do
+                [[ ! -f $part ]] || cp "$part" "$DX_DIRECTORY"
+            done
+        done
+    ;;
+sign)
+    for_each_artifact sign --key env:DX_SIGNING_KEY
+    ;;
+verify)
+    for_each_artifact verify --rebuild --exact ${DX_PUBLIC_KEY:+--key=env:DX_PUBLIC_KEY} ${args[@]+"${args[@]}"}
+    ;;
+*)
+    fail "command must be pack or verify"
+    ;;
+esac
