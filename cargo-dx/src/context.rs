@@ -52,10 +52,10 @@ impl Context {
 
     /// A new directory, private to the user, in the system's temporary one. Its path has no symlinks.
     pub fn scratch_directory(&self, purpose: &str) -> Result<Scratch> {
-        let scratch = Scratch::directory_in(
-            &paths::resolve(&std::env::temp_dir())?,
-            &format!("dx-{purpose}-"),
-        )?;
+        let parent = paths::resolve(&std::env::temp_dir())?;
+        let scratch = Scratch::directory_in(&parent, &format!("dx-{purpose}-"))?;
+        #[cfg(unix)]
+        refuse_strangers_configuration(scratch.path())?;
         #[cfg(unix)]
         std::fs::set_permissions(
             scratch.path(),
@@ -81,4 +81,36 @@ impl Context {
             .push(directory);
         Ok(path)
     }
+}
+
+/// Cargo obeys a configuration or workspace in any directory above a project, and anyone can put one
+/// in `/tmp`.
+#[cfg(unix)]
+fn refuse_strangers_configuration(ours: &Path) -> Result<()> {
+    use std::os::unix::fs::MetadataExt;
+
+    let user = ours.metadata()?.uid();
+    let mut obeyed = ours.ancestors().flat_map(|above| {
+        [
+            ".cargo",
+            "Cargo.toml",
+            "rust-toolchain",
+            "rust-toolchain.toml",
+        ]
+        .map(|name| above.join(name))
+    });
+    let is_strangers = |path: &PathBuf| {
+        path.symlink_metadata()
+            .is_ok_and(|it| ![0, user].contains(&it.uid()))
+    };
+    obeyed.find(is_strangers).map_or(Ok(()), |path| {
+        Err(crate::failure::Failure::cannot(
+            "error.unusable",
+            format!(
+                "`{}` belongs to another user, and would steer the build",
+                path.display()
+            ),
+        )
+        .with_hint("set TMPDIR to a directory of your own"))
+    })
 }

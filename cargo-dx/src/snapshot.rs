@@ -131,7 +131,7 @@ impl Snapshot {
         let copy = self.copy_of(original);
         // A root that is reached through a symlink is copied as the directory it leads to.
         let leads_out = metadata.is_symlink() && self.leads_out(original);
-        if metadata.is_dir() || (leads_out && original.join("Cargo.toml").exists()) {
+        if metadata.is_dir() || (leads_out && is_other_package(original)) {
             fs::create_dir_all(&copy).cannot("create", &copy)?;
             for child in fs::read_dir(original).cannot("list", original)? {
                 let child = child.cannot("list", original)?.path();
@@ -168,6 +168,15 @@ impl Snapshot {
         link.canonicalize()
             .is_ok_and(|target| !own_root.is_some_and(|root| target.starts_with(root)))
     }
+}
+
+/// Whether `link` leads to a package, other than one that holds the link itself.
+fn is_other_package(link: &Path) -> bool {
+    let (Ok(target), Some(Ok(home))) = (link.canonicalize(), link.parent().map(Path::canonicalize))
+    else {
+        return false;
+    };
+    target.join("Cargo.toml").exists() && !home.starts_with(target)
 }
 
 #[cfg(unix)]

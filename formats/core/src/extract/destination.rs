@@ -41,12 +41,13 @@ impl Destination {
         let mut moves = Vec::new();
         let mut pending = vec![PathBuf::new()];
         while let Some(directory) = pending.pop() {
-            for child in self
-                .handle
-                .read_dir(self.staging.join(&directory))
-                .cannot("list", &self.root)?
-            {
-                let child = child.cannot("list", &self.root)?;
+            let children = self.handle.read_dir(self.staging.join(&directory));
+            let mut children: Vec<_> = children
+                .and_then(Iterator::collect)
+                .cannot("list", &self.root)?;
+            // So that the same obstacle is named every time.
+            children.sort_by_cached_key(cap_std::fs::DirEntry::file_name);
+            for child in children {
                 let path = directory.join(child.file_name());
                 match self.step(
                     &path,
