@@ -46,6 +46,13 @@ impl Context {
         }
     }
 
+    /// Options that take an untidy archive as installers do, where checking it would refuse it.
+    pub fn as_installers_read(&self) -> ReadOptions {
+        let mut options = self.read;
+        options.duplicates = dx_core::Duplicates::LastWins;
+        options
+    }
+
     pub fn threads(&self) -> Threads {
         self.read.threads
     }

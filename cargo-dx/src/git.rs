@@ -31,6 +31,11 @@ pub(crate) struct Head {
     pub time: u64,
 }
 
+/// Whether `text` can only be taken for the id of a commit.
+pub(crate) fn is_full_id(text: &str) -> bool {
+    text.len() >= 40 && hex::decode(text).is_ok()
+}
+
 fn git(directory: &Path) -> Command {
     let mut command = Command::new("git");
     command.current_dir(directory).args([

@@ -14,6 +14,8 @@ mod build;
 pub mod cli;
 mod commands;
 mod context;
+mod convert;
+mod diff;
 mod epoch;
 mod failure;
 mod formats;

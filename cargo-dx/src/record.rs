@@ -15,7 +15,7 @@ use crate::toolchain::RustcVersion;
 
 pub(crate) const PATH: &str = ".dx/build.json";
 pub(crate) const SCHEMA: u32 = 1;
-const MAX_LEN: u64 = 64 << 20;
+pub(crate) const MAX_LEN: u64 = 64 << 20;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Record {
@@ -179,7 +179,7 @@ impl Record {
             .checkout
             .commit
             .as_ref()
-            .filter(|id| id.len() < 40 || hex::decode(id).is_err())
+            .filter(|id| !crate::git::is_full_id(id))
         {
             return unfit("commit", commit);
         }
@@ -213,6 +213,14 @@ impl Record {
             .find(|name| !is_name(name))
             .map_or(Ok(()), |name| unfit("name", name))
     }
+}
+
+/// `<name>-<version>-<target>`, or `<name>-<version>-source`: the name of a release and of its top folder.
+pub(crate) fn release_name(package: &PackageName, build: Option<&BuildFacts>) -> String {
+    let flavour = build.map_or("source", |facts| {
+        facts.options.target.trim_end_matches(".json")
+    });
+    format!("{}-{}-{flavour}", package.name, package.version)
 }
 
 fn mismatch(path: &str, fault: &str) -> crate::failure::Failure {

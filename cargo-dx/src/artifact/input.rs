@@ -92,6 +92,14 @@ impl Artifact {
         Ok(found.map(|at| entries.swap_remove(at)))
     }
 
+    /// All of it, kept off the heap, with a warning for whatever reading passed over.
+    pub fn tree(&self, shell: &Shell) -> Result<dx_core::Tree> {
+        let tree = dx_core::Spool::read(&*self.archive)
+            .map_err(|error| error.context(format_args!("`{}`", self.path.display())))?;
+        self.warn_of_notices(shell);
+        Ok(tree)
+    }
+
     /// The digest of each entry, with paths taken from inside the top folder if there is one.
     pub fn digests(&self) -> Result<Vec<EntryDigest>> {
         let mut digests = dx_core::digest_entries(&*self.archive)?;

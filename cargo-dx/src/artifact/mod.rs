@@ -5,8 +5,8 @@ mod output;
 
 use std::path::{Path, PathBuf};
 
-pub(crate) use input::{Artifact, is_stdin, stream_stdin};
-pub(crate) use output::{Published, publish, publish_signed_copy};
+pub(crate) use input::{Artifact, is_stdin, read_input, stream_stdin};
+pub(crate) use output::{Published, publish, publish_signed_copy, publish_with};
 
 /// The detached signature of `artifact`.
 pub(crate) fn signature_path(artifact: &Path) -> PathBuf {

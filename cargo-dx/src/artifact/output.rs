@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use dx_core::keys::{SigningKey, sshsig};
-use dx_core::{AtomicFile, Format, IoContext, Metadata, Sha256, Tree, WriteOptions};
+use dx_core::{AtomicFile, Format, IoContext, Metadata, Output, Sha256, Tree, WriteOptions};
 
 use super::{checksum_path, is_stdin, signature_path};
 use crate::failure::{Failure, Result};
@@ -35,19 +35,47 @@ pub(crate) fn publish(
     key: Option<&SigningKey>,
     shell: &Shell,
 ) -> Result<Published> {
-    let mut file = create(path)?;
-    {
-        let _progress = shell
-            .progress("Packing", None)
-            .with_message(units::size(tree.total_size()));
-        format.write(tree, metadata, options, &mut file)?;
-    }
-    if let Some(key) = key.filter(|_| format.capabilities().signature) {
-        let mut signed = create(path)?;
-        format.sign(&file.written()?, key, &mut signed)?;
-        file = signed;
-    }
+    let progress = shell
+        .progress("Packing", None)
+        .with_message(units::size(tree.total_size()));
+    let file = write_signed(
+        path,
+        format,
+        |out| format.write(tree, metadata, options, out),
+        key,
+    )?;
+    drop(progress);
     commit(path, format, file, key, true, shell)
+}
+
+/// As [`publish`], for the archive that `write` gives. `FILE.sha256` is written only to replace one.
+pub(crate) fn publish_with(
+    path: &Path,
+    format: &dyn Format,
+    write: impl FnOnce(&mut dyn Output) -> dx_core::Result<()>,
+    key: Option<&SigningKey>,
+    shell: &Shell,
+) -> Result<Published> {
+    let progress = shell.progress("Writing", None);
+    let file = write_signed(path, format, write, key)?;
+    drop(progress);
+    commit(path, format, file, key, checksum_path(path).exists(), shell)
+}
+
+fn write_signed(
+    path: &Path,
+    format: &dyn Format,
+    write: impl FnOnce(&mut dyn Output) -> dx_core::Result<()>,
+    key: Option<&SigningKey>,
+) -> Result<AtomicFile> {
+    let mut file = create(path)?;
+    write(&mut file)?;
+    let Some(key) = key.filter(|_| format.capabilities().signature) else {
+        return Ok(file);
+    };
+    let mut signed = create(path)?;
+    format.sign(&file.written()?, key, &mut signed)?;
+    Ok(signed)
 }
 
 /// Writes `archive`, which has been verified, to `path` with a signature by `key`.

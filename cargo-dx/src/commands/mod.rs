@@ -1,6 +1,8 @@
 //! One module for each command: its arguments, and a `run` that gives the fields of its JSON.
 
 mod cat;
+mod convert;
+mod diff;
 mod extract;
 mod info;
 mod keygen;
@@ -17,10 +19,12 @@ use crate::report::Report;
 pub(crate) enum Command {
     Pack(Box<pack::Args>),
     Verify(verify::Args),
+    Diff(diff::Args),
     List(list::Args),
     Info(info::Args),
     Cat(cat::Args),
     Extract(extract::Args),
+    Convert(convert::Args),
     Keygen(keygen::Args),
     Sign(sign::Args),
 }
@@ -36,10 +40,12 @@ impl Command {
         match self {
             Self::Pack(args) => pack::run(*args, context),
             Self::Verify(args) => verify::run(args, context),
+            Self::Diff(args) => diff::run(args, context),
             Self::List(args) => list::run(args, context),
             Self::Info(args) => info::run(args, context),
             Self::Cat(args) => cat::run(args, context),
             Self::Extract(args) => extract::run(args, context),
+            Self::Convert(args) => convert::run(args, context),
             Self::Keygen(args) => keygen::run(args, context),
             Self::Sign(args) => sign::run(args, context),
         }

@@ -9,7 +9,7 @@ use dx_core::{Sha256, text};
 use crate::artifact::{self, Artifact};
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::rebuild::{Origin, Rebuild};
+use crate::rebuild::{Origin, Published, Rebuild};
 use crate::record::{self, Record};
 use crate::report::Report;
 use crate::shell::Shell;
@@ -19,11 +19,13 @@ use crate::signing::KeySource;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 --rebuild runs the source's build scripts and proc macros, like any cargo build.
+Of a .crate it builds nothing, and compares the files with the commit that the crate names.
 
 Examples:
   cargo dx verify app.dxp --key release.pub
   cargo dx verify app.dxp --rebuild
-  cargo dx verify app.tar.gz --rebuild --from https://example.org/app.git")]
+  cargo dx verify app.tar.gz --rebuild --from https://example.org/app.git
+  cargo dx verify app-1.0.0.crate --rebuild --from https://example.org/app.git")]
 pub(crate) struct Args {
     /// The artifact, or `-` for standard input
     file: PathBuf,
@@ -69,9 +71,18 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
         return Ok(report);
     }
 
+    let origin = Origin {
+        from: args.from,
+        revision: args.rev,
+    };
+    if record.is_none()
+        && let Some(published) = Published::read(&artifact)?
+    {
+        return Ok(report.and(published.check(&origin, args.offline, context)?));
+    }
     let record = record.ok_or_else(|| {
         Failure::cannot("error.no_record", format!("`{}` has no `{}`, so there is nothing to rebuild from", args.file.display(), record::PATH))
-            .with_hint("only what `cargo dx pack` made from a project can be rebuilt; `cargo dx diff` compares any two archives")
+            .with_hint("only a crate, or what `cargo dx pack` made from a project, can be rebuilt; `cargo dx diff` compares any two archives")
     })?;
     let rebuild = Rebuild {
         artifact: &artifact,
@@ -81,10 +92,7 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
         exact: args.exact,
         context,
     };
-    Ok(report.and(rebuild.run(&Origin {
-        from: args.from,
-        revision: args.rev,
-    })?))
+    Ok(report.and(rebuild.run(&origin)?))
 }
 
 /// Says that `file` is intact, and what is known of its signer.

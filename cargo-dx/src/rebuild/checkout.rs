@@ -50,9 +50,7 @@ impl Origin {
     ) -> Result<Fresh> {
         let from = self.from.as_deref().unwrap_or(OsStr::new("."));
         let path = Path::new(from);
-        let is_bare_repository =
-            path.is_file() || (path.join("HEAD").is_file() && path.join("objects").is_dir());
-        if is_bare_repository {
+        if is_bare_repository(path) {
             self.clone_url(paths::resolve(path)?.as_os_str(), claim, place, shell)
         } else if path.is_dir() {
             self.copy_directory(&paths::resolve(path)?, claim, overrides, place, shell)
@@ -64,6 +62,21 @@ impl Origin {
                 path.display()
             )))
         }
+    }
+
+    /// As [`fetch`](Self::fetch), but of a directory too the claimed commit is taken.
+    pub fn fetch_claimed(&self, claim: &Claim<'_>, place: &Path, shell: &Shell) -> Result<Fresh> {
+        let from = Path::new(self.from.as_deref().unwrap_or(OsStr::new(".")));
+        let wants_commit = claim.commit.is_some() || self.revision.is_some();
+        if wants_commit
+            && from.is_dir()
+            && !is_bare_repository(from)
+            && let Some(repository) =
+                Repository::holding(&paths::resolve(from)?.join("Cargo.toml"))?
+        {
+            return self.clone_url(repository.top.as_os_str(), claim, place, shell);
+        }
+        self.fetch(claim, &Overrides::default(), place, shell)
     }
 
     fn clone_url(
@@ -147,6 +160,11 @@ impl Origin {
                 .is_some_and(|commit| repository.resolve(commit).is_some()),
         })
     }
+}
+
+/// A bundle counts as one.
+fn is_bare_repository(path: &Path) -> bool {
+    path.is_file() || (path.join("HEAD").is_file() && path.join("objects").is_dir())
 }
 
 /// The claimed directory below `top`, unless it has no manifest or a symlink leads out.

@@ -3,12 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use dx_core::{EntryDigest, EntryKind, Sha256, Tree};
+use dx_core::{EntryDigest, EntryKind, Sha256, Spool, Tree};
 use serde::Serialize;
 
+use crate::artifact::Artifact;
+use crate::diff::{self, Rendering};
 use crate::failure::Result;
 use crate::paths::shell_quote;
 use crate::record::{Record, Surroundings};
+use crate::shell::Shell;
 
 /// One path on which the two sides disagree.
 #[derive(Clone, Debug, Serialize)]
@@ -69,6 +72,32 @@ pub(super) fn files(artifact: &[EntryDigest], rebuild: &Tree) -> Result<Vec<Diff
         .into_iter()
         .filter_map(difference)
         .collect())
+}
+
+/// Shows what is behind `differences`, inside the files.
+pub(super) fn explain(
+    differences: &[Difference],
+    artifact: &Artifact,
+    rebuild: &Tree,
+    shell: &Shell,
+) -> Result<Vec<diff::Change>> {
+    let mut theirs = Spool::read(&*artifact.archive)?;
+    if theirs.get(crate::record::PATH).is_none() {
+        theirs = theirs.without_top_folder()?;
+    }
+    let mut changes = Vec::new();
+    for Difference { path, .. } in differences {
+        changes.extend(diff::Change::between(
+            [theirs.get(path), rebuild.get(path)],
+            diff::DEFAULT_LIMIT,
+        )?);
+    }
+    shell.print(
+        Rendering::new(artifact.path.display(), "the rebuild")
+            .changes(&changes)
+            .text(),
+    )?;
+    Ok(changes)
 }
 
 /// Something around the build that was different the second time.

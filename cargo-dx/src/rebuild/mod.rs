@@ -2,6 +2,7 @@
 
 mod checkout;
 mod compare;
+mod published;
 
 use std::path::Path;
 
@@ -10,6 +11,7 @@ use dx_core::{Bytes, EntryDigest, IoContext};
 
 pub(crate) use checkout::Origin;
 use checkout::{Claim, Fresh};
+pub(crate) use published::Published;
 
 use crate::artifact::Artifact;
 use crate::context::Context;
@@ -184,6 +186,7 @@ impl Rebuild<'_> {
             {
                 return Err(self.wrong_source(fresh, "it gives other files", &paths));
             }
+            let changes = compare::explain(&differences, self.artifact, &entries, shell)?;
             let count = units::count(differences.len(), "file");
             return Err(Failure::said_no(
                 "differs.files",
@@ -193,11 +196,18 @@ impl Rebuild<'_> {
             .with_report(
                 report
                     .with("verdict", "different-files")
-                    .with("differences", differences),
+                    .with("differences", differences)
+                    .with("changes", changes),
             ));
         }
         let described = self.artifact.archive.metadata()?;
-        if !described.is_empty() && described != release.metadata {
+        // `convert` can take no more than this from a record.
+        let named = dx_core::Metadata {
+            name: release.metadata.name.clone(),
+            version: release.metadata.version.clone(),
+            ..Default::default()
+        };
+        if !described.is_empty() && described != release.metadata && described != named {
             return Err(Failure::said_no(
                 "differs.metadata",
                 "the files are the same, but the archive describes its package differently",

@@ -3,7 +3,7 @@
 mod extras;
 mod inputs;
 mod products;
-mod sources;
+pub(crate) mod sources;
 mod surroundings;
 
 use std::collections::BTreeMap;
@@ -119,10 +119,7 @@ impl Release {
             name: package.name.to_string(),
             version: package.version.to_string(),
         };
-        let flavour = contents.facts.as_ref().map_or("source", |facts| {
-            facts.options.target.trim_end_matches(".json")
-        });
-        let name = format!("{}-{}-{flavour}", lead.name, lead.version);
+        let name = record::release_name(&named(&lead), contents.facts.as_ref());
         let record = Record {
             schema: record::SCHEMA,
             generator: concat!("cargo-dx ", env!("CARGO_PKG_VERSION")).to_owned(),

@@ -1,6 +1,6 @@
 //! The contents of an artifact of sources: the files that `cargo package --list` names.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use cargo_metadata::{DependencyKind, Package};
@@ -10,7 +10,7 @@ use super::{Contents, Request};
 use crate::artifact::Artifact;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::project::directory_of;
+use crate::project::{Project, directory_of};
 use crate::{paths, process};
 
 const CODE: &str = "error.package_failed";
@@ -41,20 +41,10 @@ fn package_items(
 ) -> Result<Vec<Item>> {
     let project = request.project;
     let mut items = Vec::new();
-    for name in process::text(cargo_package(request, package).arg("--list"), CODE)?.lines() {
-        // Cargo makes these up. The commit is in the build record.
-        if matches!(
-            name,
-            ".cargo_vcs_info.json" | "Cargo.toml.orig" | "Cargo.lock"
-        ) {
-            continue;
-        }
-        let file = locate(package, name)?;
+    for path in names(project, package, request.target_directory, request.offline)? {
+        let file = locate(package, path.as_str())?;
         if !project.is_generated(&file) {
-            items.push(Item::from_file(
-                EntryPath::from_relative(name.as_ref())?,
-                &file,
-            )?);
+            items.push(Item::from_file(path, &file)?);
             inputs.push(file);
         }
     }
@@ -94,8 +84,35 @@ fn package_items(
     Ok(items)
 }
 
-fn cargo_package(request: &Request<'_>, package: &Package) -> Command {
-    let mut command = request.project.cargo();
+/// The files of `package` that cargo would publish, without those that it makes up.
+pub(crate) fn names(
+    project: &Project,
+    package: &Package,
+    target_directory: &Path,
+    offline: bool,
+) -> Result<Vec<EntryPath>> {
+    let listed = process::text(
+        cargo_package(project, package, target_directory, offline).arg("--list"),
+        CODE,
+    )?;
+    let is_made_up = |name: &str| {
+        matches!(
+            name,
+            ".cargo_vcs_info.json" | "Cargo.toml.orig" | "Cargo.lock"
+        )
+    };
+    let own = listed.lines().filter(|name| !is_made_up(name));
+    own.map(|name| Ok(EntryPath::from_relative(name.as_ref())?))
+        .collect()
+}
+
+fn cargo_package(
+    project: &Project,
+    package: &Package,
+    target_directory: &Path,
+    offline: bool,
+) -> Command {
+    let mut command = project.cargo();
     command
         .args([
             "package",
@@ -107,15 +124,15 @@ fn cargo_package(request: &Request<'_>, package: &Package) -> Command {
         .arg(&package.manifest_path);
     command
         .arg(format!("--package={}", package.name))
-        .args(request.offline.then_some("--offline"));
+        .args(offline.then_some("--offline"));
     command
-        .env("CARGO_TARGET_DIR", request.target_directory)
-        .env("CARGO_BUILD_BUILD_DIR", request.target_directory);
+        .env("CARGO_TARGET_DIR", target_directory)
+        .env("CARGO_BUILD_BUILD_DIR", target_directory);
     command
 }
 
 /// Cargo lists a readme or licence from outside the package under its bare name.
-fn locate(package: &Package, name: &str) -> Result<PathBuf> {
+pub(crate) fn locate(package: &Package, name: &str) -> Result<PathBuf> {
     let inside = directory_of(package).join(name);
     let declared = [package.readme(), package.license_file()]
         .into_iter()
@@ -156,7 +173,13 @@ fn standalone_manifest(
         return Ok(None);
     }
     process::output(
-        cargo_package(request, package).args(["--no-verify", "--no-metadata"]),
+        cargo_package(
+            request.project,
+            package,
+            request.target_directory,
+            request.offline,
+        )
+        .args(["--no-verify", "--no-metadata"]),
         CODE,
     )?;
     let published = request

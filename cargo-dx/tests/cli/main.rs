@@ -3,7 +3,10 @@
 #![cfg(unix)]
 
 mod archives;
+mod convert;
+mod diff;
 mod pack;
+mod published;
 mod rebuild;
 mod recipe;
 #[allow(dead_code)]

@@ -144,8 +144,14 @@ impl Content {
 
 impl From<Vec<u8>> for Content {
     fn from(bytes: Vec<u8>) -> Self {
+        Bytes::from(bytes).into()
+    }
+}
+
+impl From<Bytes> for Content {
+    fn from(bytes: Bytes) -> Self {
         let len = bytes.len() as u64;
-        Self::slice(bytes.into(), 0, len)
+        Self::slice(bytes, 0, len)
     }
 }
 

@@ -115,7 +115,7 @@ fn list(files: &[PathBuf]) -> String {
 }
 
 /// Catches an output whose name promises a format that it will not have.
-pub(super) fn check_output_name(
+pub(crate) fn check_output_name(
     output: Option<&Path>,
     format: Option<&str>,
     shell: &Shell,
@@ -124,7 +124,7 @@ pub(super) fn check_output_name(
     if output.is_dir() {
         return Err(
             Failure::usage(format!("`{}` is a directory", output.display()))
-                .with_hint("give `-o` the name of a file"),
+                .with_hint("give the name of a file"),
         );
     }
     let is_other_archive = output.extension().is_some_and(|ending| {

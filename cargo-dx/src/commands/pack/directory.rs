@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use dx_core::keys::SigningKey;
-use dx_core::{EntryPath, Format, Level, Metadata, WriteOptions};
+use dx_core::{EntryPath, Format, Level, Metadata, Tree, WriteOptions};
 
 use crate::artifact::{self, Published};
 use crate::context::Context;
 use crate::failure::Result;
+use crate::shell::Shell;
 use crate::{epoch, paths};
 
 pub(super) fn pack(
@@ -18,14 +19,7 @@ pub(super) fn pack(
     key: Option<&SigningKey>,
     context: &Context,
 ) -> Result<Published> {
-    let own_files = own_files(root, output);
-    let scan = dx_core::scan(root, |path| !own_files.contains(path))?;
-    for path in &scan.special {
-        context.shell.warn(format_args!(
-            "{:?} is a socket, FIFO or device, and is left out",
-            path.as_str()
-        ));
-    }
+    let tree = scan(root, &own_files(root, output), &context.shell)?;
     let mut options = WriteOptions::new(level)
         .with_epoch(epoch::choose(None)?)
         .with_threads(context.threads());
@@ -33,14 +27,26 @@ pub(super) fn pack(
     let published = artifact::publish(
         output,
         format,
-        &scan.tree,
+        &tree,
         &Metadata::default(),
         &options,
         key,
         &context.shell,
     )?;
-    super::announce(&published, scan.tree.items().len(), context);
+    super::announce(&published, tree.items().len(), context);
     Ok(published)
+}
+
+/// The tree at `root`, less the `skipped` paths.
+pub(crate) fn scan(root: &Path, skipped: &[EntryPath], shell: &Shell) -> Result<Tree> {
+    let scan = dx_core::scan(root, |path| !skipped.contains(path))?;
+    for path in &scan.special {
+        shell.warn(format_args!(
+            "{:?} is a socket, FIFO or device, and is left out",
+            path.as_str()
+        ));
+    }
+    Ok(scan.tree)
 }
 
 /// An output inside the tree must not end up in the next one.

@@ -8,6 +8,9 @@ use std::path::PathBuf;
 
 use dx_core::Level;
 
+pub(super) use checks::check_output_name;
+pub(super) use directory::scan;
+
 use crate::artifact::Published;
 use crate::context::Context;
 use crate::failure::Result;

@@ -1,0 +1,264 @@
+//! Fitting the content of one archive to another format.
+
+pub(crate) mod cargo;
+mod json;
+mod npm;
+
+use std::collections::HashMap;
+
+use dx_core::{Capabilities, EntryKind, EntryPath, Item, Metadata, Tree};
+
+use crate::failure::Result;
+use crate::record::{self, Record};
+use crate::shell::Shell;
+
+const NPM_FOLDER: &str = "package";
+pub(crate) const MAX_MANIFEST_LEN: u64 = 16 << 20;
+
+/// What to do with a folder that holds everything.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum TopFolder {
+    /// Give a package the folder that is usual in OUT's format, and leave any other tree alone
+    #[default]
+    Auto,
+    /// Leave every path as it is
+    Keep,
+    /// Take the folder off, whatever is in it
+    Drop,
+}
+
+/// The content of an archive, and what is known about it.
+pub(crate) struct Package {
+    /// Without `wrapper`.
+    tree: Tree,
+    /// The folder around a package, in a format where that is the custom.
+    wrapper: Option<EntryPath>,
+    pub metadata: Metadata,
+    /// Present for what `pack` made from a project.
+    pub record: Option<Record>,
+}
+
+impl Package {
+    pub fn new(tree: Tree, stored: Metadata, source: Capabilities, shell: &Shell) -> Result<Self> {
+        let is_package = |top: &&str| {
+            let marks = [record::PATH, "package.json", "Cargo.toml"];
+            source.top_folder
+                && (*top == NPM_FOLDER
+                    || marks
+                        .iter()
+                        .any(|mark| tree.get(&format!("{top}/{mark}")).is_some()))
+        };
+        let wrapper = tree
+            .top_folder()
+            .filter(is_package)
+            .map(EntryPath::new)
+            .transpose()?;
+        let tree = if wrapper.is_some() {
+            tree.without_top_folder()?
+        } else {
+            tree
+        };
+        let record = match tree
+            .get(record::PATH)
+            .filter(|item| item.content().len() <= record::MAX_LEN)
+        {
+            Some(item) => Record::parse(&item.content().bytes()?).ok(),
+            None => None,
+        };
+        Ok(Self {
+            tree,
+            wrapper,
+            metadata: stored,
+            record,
+        }
+        .described(shell))
+    }
+
+    fn described(mut self, shell: &Shell) -> Self {
+        let Some(wrapper) = self.wrapper.as_ref().filter(|_| self.metadata.is_empty()) else {
+            return self;
+        };
+        // A rebuild holds the description to the source, and only this much of it is in the record.
+        if let Some(record) = &self.record {
+            let lead = record.packages.iter().find(|it| {
+                wrapper
+                    .as_str()
+                    .starts_with(&format!("{}-{}-", it.name, it.version))
+            });
+            if let Some(lead) = lead {
+                (self.metadata.name, self.metadata.version) =
+                    (lead.name.clone(), lead.version.clone());
+            }
+            return self;
+        }
+        // Crates ship JavaScript and npm packages ship Rust, but only cargo writes `.orig`.
+        let is_crate = self.tree.get("package.json").is_none()
+            || (wrapper.as_str() != NPM_FOLDER && self.tree.get("Cargo.toml.orig").is_some());
+        let found = match is_crate {
+            true => self.manifest("Cargo.toml", cargo::metadata, shell),
+            false => self.manifest("package.json", npm::metadata, shell),
+        };
+        self.metadata = found.unwrap_or_default();
+        self
+    }
+
+    fn manifest(
+        &self,
+        name: &str,
+        parse: fn(&str) -> Result<Metadata, String>,
+        shell: &Shell,
+    ) -> Option<Metadata> {
+        let content = self.tree.get(name)?.content();
+        let read = || {
+            if content.len() > MAX_MANIFEST_LEN {
+                return Err(format!("it is larger than {MAX_MANIFEST_LEN} bytes"));
+            }
+            let bytes = content.bytes().map_err(|error| error.to_string())?;
+            parse(&dx_core::text::decode(&bytes).unwrap_or_else(|_| {
+                shell.warn(format_args!(
+                    "{name} is not UTF-8, so some letters in the package's description are lost"
+                ));
+                String::from_utf8_lossy(&bytes)
+            }))
+        };
+        read()
+            .map_err(|fault| {
+                shell.warn(format_args!(
+                    "the package gets no description from {name}: {fault}"
+                ))
+            })
+            .ok()
+    }
+
+    /// The folder that tools expect around this package in a tarball.
+    fn usual_folder(&self) -> Option<EntryPath> {
+        let Metadata { name, version, .. } = &self.metadata;
+        let folder = match &self.record {
+            Some(record) => {
+                let lead = record
+                    .packages
+                    .iter()
+                    .find(|package| package.name == *name)
+                    .or(record.packages.first())?;
+                record::release_name(lead, record.build.as_ref())
+            }
+            None if name.is_empty() => return None,
+            None if self.tree.get("Cargo.toml.orig").is_none()
+                && self.tree.get("package.json").is_some() =>
+            {
+                NPM_FOLDER.to_owned()
+            }
+            None => self
+                .tree
+                .get("Cargo.toml")
+                .map(|_| format!("{name}-{version}"))?,
+        };
+        EntryPath::new(folder)
+            .ok()
+            .filter(|folder| folder.parents().next().is_none())
+    }
+
+    /// The tree as `target` can hold it. Whatever changes is said.
+    pub fn tree_for(
+        &self,
+        target: Capabilities,
+        top_folder: TopFolder,
+        shell: &Shell,
+    ) -> Result<Tree> {
+        let (mut tree, mut old) = (self.tree.clone(), self.wrapper.clone());
+        let new = match top_folder {
+            TopFolder::Auto if target.top_folder => old.clone().or_else(|| self.usual_folder()),
+            TopFolder::Keep => old.clone(),
+            TopFolder::Drop if old.is_none() => {
+                old = tree.top_folder().map(EntryPath::new).transpose()?;
+                tree = tree.without_top_folder()?;
+                None
+            }
+            TopFolder::Auto | TopFolder::Drop => None,
+        };
+        match (&old, &new) {
+            (Some(old), None) => {
+                shell.note(format_args!("dropped the top folder {:?}", old.as_str()))
+            }
+            (None, Some(new)) => {
+                shell.note(format_args!("added the top folder {:?}", new.as_str()))
+            }
+            _ => {}
+        }
+        let (items, losses) = fit(tree.into_items(), target);
+        let tree = Tree::new(items)?;
+        losses
+            .into_iter()
+            .chain(case_collisions(&tree))
+            .for_each(|warning| shell.warn(warning));
+        Ok(match new {
+            Some(folder) => tree.under(&folder),
+            None => tree,
+        })
+    }
+}
+
+/// The items that `target` can hold, and what became of the others.
+fn fit(items: Vec<Item>, target: Capabilities) -> (Vec<Item>, Vec<String>) {
+    let (mut kept, mut losses) = (Vec::new(), Vec::new());
+    for item in items {
+        let mut lose = |what| {
+            losses.push(format!(
+                "the format has no room for {what} {:?}",
+                item.path().as_str()
+            ))
+        };
+        match item.kind() {
+            EntryKind::Symlink if !target.symlinks => lose("the symlink"),
+            EntryKind::Directory if !target.directories => lose("the empty directory"),
+            EntryKind::Executable if !target.executables => {
+                lose("the executable bit of");
+                kept.push(item.with_kind(EntryKind::File));
+            }
+            _ => kept.push(item),
+        }
+    }
+    (kept, losses)
+}
+
+fn case_collisions(tree: &Tree) -> Vec<String> {
+    let mut seen = HashMap::new();
+    let paths = tree.items().iter().map(|item| item.path().as_str());
+    let collision = |path| {
+        let other = seen.insert(str::to_lowercase(path), path)?;
+        Some(format!(
+            "{other:?} and {path:?} differ only in case; both are kept, but most Windows and macOS disks can hold only one"
+        ))
+    };
+    paths.filter_map(collision).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use dx_core::EntryKind::*;
+    use dx_core::Format;
+
+    use super::*;
+
+    #[test]
+    fn what_a_format_cannot_hold_is_said() {
+        let items = [File, Executable, Symlink, Directory]
+            .map(|kind| Item::from_bytes(EntryPath::new(kind.name()).unwrap(), kind, "x"));
+        let full = dx_classic::Zip.capabilities();
+        assert_eq!(fit(items.to_vec(), full).1, [""; 0]);
+        let (kept, losses) = fit(
+            items.to_vec(),
+            Capabilities {
+                executables: false,
+                symlinks: false,
+                directories: false,
+                ..full
+            },
+        );
+        assert_eq!(
+            kept.iter().map(Item::kind).collect::<Vec<_>>(),
+            [File, File]
+        );
+        assert_eq!(losses.len(), 3, "{losses:?}");
+    }
+}

@@ -1,0 +1,134 @@
+//! `verify FILE.crate --rebuild`.
+
+use crate::support::{Outcome, Sandbox};
+
+const CRATE: &str = "unpacked/thing-0.1.0";
+
+/// A workspace in `repo` whose member has been published as `thing.crate`, and has moved on since.
+fn published() -> Sandbox {
+    let sandbox = Sandbox::new();
+    let workspace = r#"workspace = { members = ["crates/*"], package = { edition = "2021", readme = "README.md" }, resolver = "2" }"#;
+    let manifest = r#"
+        package = { name = "thing", version = "0.1.0", edition.workspace = true, readme.workspace = true, exclude = ["tests"] }
+        features = { extra = ["helper/extra"] }
+        dev-dependencies = { helper = { path = "../helper" } }"#;
+    sandbox
+        .write("repo/Cargo.toml", workspace)
+        .write("repo/README.md", "Read me\n")
+        .write("repo/.gitignore", "target\n");
+    sandbox
+        .write("repo/crates/thing/Cargo.toml", manifest)
+        .write("repo/crates/thing/src/lib.rs", "pub fn thing() {}\n");
+    sandbox
+        .write("repo/crates/thing/tests/excluded.rs", "")
+        .write("repo/crates/thing/notes.txt", "notes\n");
+    sandbox
+        .write(
+            "repo/crates/helper/Cargo.toml",
+            "package.name = 'helper'\nfeatures.extra = []",
+        )
+        .write("repo/crates/helper/src/lib.rs", "");
+    sandbox.run("repo", "ln -s ../../README.md crates/thing/linked.md");
+    sandbox.run("repo", "cargo generate-lockfile --offline");
+    sandbox
+        .commit("repo")
+        .run("repo", "cargo package -p thing --no-verify --offline");
+    sandbox.run(".", "mv repo/target/package/thing-0.1.0.crate thing.crate");
+    sandbox
+        .append("repo/crates/thing/src/lib.rs", "pub fn later() {}\n")
+        .commit("repo");
+    sandbox
+}
+
+/// Verifies a copy of the crate to which `change` was made.
+fn verify_changed(sandbox: &Sandbox, change: impl FnOnce()) -> Outcome {
+    sandbox.run(".", "rm -rf unpacked");
+    sandbox.dx("extract thing.crate unpacked").exits(0);
+    change();
+    sandbox.dx("pack --dir unpacked -o changed.crate").exits(0);
+    sandbox.dx("verify changed.crate --rebuild --from repo --offline")
+}
+
+#[test]
+fn a_crate_matches_the_commit_that_it_names() {
+    let sandbox = published();
+    for from in [
+        "repo".to_owned(),
+        "repo/crates/thing".to_owned(),
+        format!("file://{}", sandbox.path("repo").display()),
+    ] {
+        let report = sandbox
+            .dx(&format!(
+                "verify thing.crate --rebuild --json --from {from}"
+            ))
+            .exits(0)
+            .json();
+        assert_eq!(
+            (&report["commit_confirmed"], report.get("warnings")),
+            (&true.into(), None)
+        );
+    }
+    sandbox
+        .dx("verify thing.crate --rebuild --from repo --rev HEAD")
+        .exits(1)
+        .says("-pub fn later");
+    sandbox.fixture("clean-single", "other").commit("other");
+    sandbox
+        .dx("verify thing.crate --rebuild --from other")
+        .exits(1)
+        .says("wrong source");
+}
+
+#[test]
+fn whatever_was_slipped_into_a_crate_is_shown() {
+    let sandbox = published();
+    let append = |file: &str, text: &str| {
+        verify_changed(&sandbox, || {
+            _ = sandbox.append(&format!("{CRATE}/{file}"), text)
+        })
+    };
+    let write = |file: &str, text: &str| {
+        verify_changed(&sandbox, || {
+            _ = sandbox.write(&format!("{CRATE}/{file}"), text)
+        })
+    };
+    let remove =
+        |file: &str| verify_changed(&sandbox, || _ = sandbox.run(CRATE, &format!("rm {file}")));
+
+    append("src/lib.rs", "fn extra() {}\n")
+        .exits(1)
+        .says("+fn extra() {}");
+    write("src/payload.bin", "")
+        .exits(1)
+        .says("src/payload.bin is not in the repository");
+    remove("notes.txt")
+        .exits(1)
+        .says("notes.txt is missing from the crate");
+    append("Cargo.toml", "[build-dependencies]\nextra = '1'\n")
+        .exits(1)
+        .says("+build dependency extra = extra ^1");
+    append("Cargo.toml", "[profile.release]\npanic = 'abort'\n")
+        .exits(1)
+        .says("+profile");
+    remove("Cargo.toml.orig")
+        .exits(1)
+        .says("Cargo.toml differs");
+    append(
+        "Cargo.lock",
+        "[[package]]\nname = 'extra'\nversion = '1.0.0'\nchecksum = '00'\n",
+    )
+    .exits(0)
+    .says("extra 1.0.0");
+    write(".cargo_vcs_info.json", r#"{"git": {"sha1": "--help"}}"#)
+        .exits(1)
+        .says("refuse.schema_invalid");
+
+    // Another version of cargo spells the same manifest differently.
+    let terse =
+        "package = { name = 'thing', version = '0.1.0', edition = '2021' }\nfeatures.extra = []";
+    write("Cargo.toml", terse).exits(0);
+    remove(".cargo_vcs_info.json")
+        .exits(1)
+        .says("names no commit")
+        .says("-pub fn later");
+}
