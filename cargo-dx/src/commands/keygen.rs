@@ -10,32 +10,45 @@ use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::report::Report;
 
-/// Make an Ed25519 signing key
+/// Make an Ed25519 signing key, or a key to encrypt to
 #[derive(Debug, clap::Args)]
-#[command(
-    after_help = "Examples:\n  cargo dx keygen ~/.ssh/release      Writes `release` and `release.pub`"
-)]
+#[command(after_help = "\
+Examples:
+  cargo dx keygen ~/.ssh/release      Writes `release` and `release.pub`
+  cargo dx keygen --recipient vault   The same, for `encrypt` and `decrypt`")]
 pub(crate) struct Args {
     /// Where to write the private key; the public key goes to PATH.pub. Neither is ever overwritten
     path: PathBuf,
     /// Write the private key as PKCS#8 PEM, for OpenSSL, instead of in OpenSSH form
     #[arg(long)]
     pkcs8: bool,
+    /// Make an X25519 and ML-KEM-768 key for `encrypt` and `decrypt` (CPAC)
+    #[arg(long, conflicts_with = "pkcs8")]
+    recipient: bool,
+}
+
+/// The text of a new key's two files, and its fingerprint.
+pub(super) struct KeyFiles {
+    pub private: zeroize::Zeroizing<String>,
+    pub public: String,
+    pub fingerprint: String,
 }
 
 pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
-    let key = SigningKey::generate()?;
-    let private = if args.pkcs8 {
-        key.to_pkcs8()?
+    let KeyFiles {
+        private,
+        public,
+        fingerprint,
+    } = if args.recipient {
+        super::cpac::generate_recipient()?
     } else {
-        key.to_openssh()?
+        generate_signer(args.pkcs8)?
     };
-    let public = key.public_key();
-    let public_path = write_pair(&args.path, &private, &(public.to_openssh() + "\n"))?;
+    let public_path = write_pair(&args.path, &private, &public)?;
     context.shell.status(
         "Generated",
         format_args!(
-            "{} and {} ({public})",
+            "{} and {} ({fingerprint})",
             args.path.display(),
             public_path.display()
         ),
@@ -43,7 +56,20 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
     Ok(Report::new()
         .with("private_key", args.path)
         .with("public_key", public_path)
-        .with("fingerprint", public.to_string()))
+        .with("fingerprint", fingerprint))
+}
+
+fn generate_signer(pkcs8: bool) -> Result<KeyFiles> {
+    let key = SigningKey::generate()?;
+    Ok(KeyFiles {
+        private: if pkcs8 {
+            key.to_pkcs8()?
+        } else {
+            key.to_openssh()?
+        },
+        public: key.public_key().to_openssh() + "\n",
+        fingerprint: key.public_key().to_string(),
+    })
 }
 
 /// Writes both files or neither, and gives the public key's path.

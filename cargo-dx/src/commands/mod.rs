@@ -2,6 +2,7 @@
 
 mod cat;
 mod convert;
+mod cpac;
 mod diff;
 mod extract;
 mod info;
@@ -27,6 +28,8 @@ pub(crate) enum Command {
     Convert(convert::Args),
     Keygen(keygen::Args),
     Sign(sign::Args),
+    #[command(flatten)]
+    Cpac(cpac::Command),
 }
 
 /// Whether `name` is a command.
@@ -48,6 +51,7 @@ impl Command {
             Self::Convert(args) => convert::run(args, context),
             Self::Keygen(args) => keygen::run(args, context),
             Self::Sign(args) => sign::run(args, context),
+            Self::Cpac(command) => cpac::run(command, context),
         }
     }
 }

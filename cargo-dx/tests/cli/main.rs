@@ -4,6 +4,10 @@
 
 mod archives;
 mod convert;
+#[cfg(feature = "cpac")]
+mod cpac;
+#[cfg(not(feature = "cpac"))]
+mod cpac_off;
 mod diff;
 mod pack;
 mod published;
