@@ -21,6 +21,7 @@
 
 mod arcx;
 mod classic;
+mod cpac;
 pub mod cpac_transforms;
 mod dompkg;
 mod dxp;
@@ -43,6 +44,8 @@ pub fn suites() -> Vec<Suite> {
         arcx::suite(),
         dompkg::suite(),
         lizard::suite(),
+        cpac::suite(),
+        cpac::archive::suite(),
     ]
 }
 

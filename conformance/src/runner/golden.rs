@@ -66,6 +66,8 @@ pub struct Vector {
     verdict: Verdict,
     /// `None` for a file that is committed as another tool wrote it.
     write: Option<Lazy<Vec<u8>>>,
+    /// Why this build cannot check the vector.
+    pub(super) unavailable: Option<&'static str>,
 }
 
 impl Vector {
@@ -96,6 +98,7 @@ impl Vector {
             params,
             verdict,
             write,
+            unavailable: None,
         }
     }
 
@@ -114,6 +117,12 @@ impl Vector {
     /// Uses another file extension than the suite's.
     pub fn extension(&mut self, extension: &str) -> &mut Self {
         extension.clone_into(&mut self.extension);
+        self
+    }
+
+    /// Skips the vector, saying `why`, in a build where what it needs is not `available`.
+    pub fn needs(&mut self, available: bool, why: &'static str) -> &mut Self {
+        self.unavailable = (!available).then_some(why);
         self
     }
 

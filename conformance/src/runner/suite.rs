@@ -196,6 +196,9 @@ impl Suite {
     pub fn cases(&self, goldens: &Goldens) -> Vec<Case> {
         let read = self.read.clone();
         let mut cases = self.golden_cases(goldens, move |vector, dir, stored| {
+            if let Some(why) = vector.unavailable {
+                return Err(super::Skip(why.to_owned()).into());
+            }
             stored.judge(read(&stored.bytes, &stored.sidecar.params))?;
             vector.check_pinned(dir, stored)
         });
