@@ -24,6 +24,7 @@ mod classic;
 mod cpac;
 pub mod cpac_transforms;
 mod dompkg;
+mod dxl;
 mod dxp;
 pub mod kit;
 mod lizard;
@@ -38,6 +39,7 @@ pub use runner::{
 pub fn suites() -> Vec<Suite> {
     vec![
         dxp::suite(),
+        dxl::suite(),
         classic::tar_gz(),
         classic::tar_zst(),
         classic::zip(),

@@ -74,6 +74,13 @@ impl AtomicFile {
         Bytes::map(&self.file).cannot("read back", &self.destination)
     }
 
+    /// Sets the permissions that the finished file will have.
+    pub fn set_permissions(&self, permissions: fs::Permissions) -> Result<()> {
+        self.file
+            .set_permissions(permissions)
+            .cannot("write", &self.destination)
+    }
+
     /// Waits until the data is on the disk, for a file that could not be made again after a power cut.
     pub fn sync(&self) -> Result<()> {
         self.file.sync_all().cannot("write", &self.destination)

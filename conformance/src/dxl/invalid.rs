@@ -1,0 +1,132 @@
+//! Files with exactly one fault.
+
+use anyhow::{Result, ensure};
+use dx_core::Cursor;
+use dx_core::Refusal::{self, *};
+use dx_dxl::Lock;
+
+use super::raw::Raw;
+use super::samples::{CARGO_V2, CARGO_V4};
+use crate::Suite;
+
+type Fault = (&'static str, Refusal, fn(&mut Raw));
+
+/// Damage that a hash or the length gives away.
+#[rustfmt::skip]
+const ACCIDENTS: &[Fault] = &[
+    ("bad-magic", InvalidHeader, |raw| raw.0[2] = b'P'),
+    ("short-header", InvalidHeader, |raw| raw.0.truncate(100)),
+    ("flipped-header", HashMismatch, |raw| raw.0[80] ^= 1),
+    ("truncated", InvalidOffsets, |raw| raw.0.truncate(raw.0.len() - 1)),
+    ("trailing-byte", InvalidOffsets, |raw| raw.0.push(0)),
+    ("flipped-digest", HashMismatch, |raw| raw.put(raw.digests() + 30, &[9])),
+    ("flipped-integrity-hash", HashMismatch, |raw| raw.put(raw.log(), &[!raw.0[raw.log()]])),
+    ("wrong-content-hash", HashMismatch, |raw| { raw.0[56] ^= 1; raw.seal_header() }),
+];
+
+/// Faults under hashes that are right.
+#[rustfmt::skip]
+const TABLES: &[Fault] = &[
+    ("future-version", UnsupportedVersion, |raw| raw.0[4] = 2),
+    ("unknown-flag", InvalidHeader, |raw| raw.0[6] |= 4),
+    ("log-flag-without-log", InvalidHeader, |raw| raw.0[6] |= 1),
+    ("unknown-ecosystem", InvalidHeader, |raw| raw.0[104] = 9),
+    ("reserved-header-byte", InvalidHeader, |raw| raw.0[110] = 1),
+    ("table-size-not-a-power-of-two", InvalidHeader, |raw| raw.0[16] = 3),
+    ("huge-package-count", LimitExceeded, |raw| raw.put(8, &u64::MAX.to_le_bytes())),
+    ("wrong-graph-offset", InvalidOffsets, |raw| raw.0[28] ^= 4),
+    ("document-outside-strings", InvalidOffsets, |raw| raw.0[103] = 1),
+    ("entry-outside-strings", InvalidOffsets, |raw| raw.put(raw.record(1) + 59, &[1])),
+    ("name-not-utf8", SchemaInvalid, |raw| raw.put(raw.item(raw.record(0) + 52), &[0xff])),
+    ("unknown-digest-algorithm", SchemaInvalid, |raw| raw.put(raw.digests(), &[9])),
+    ("alias-without-real-name", SchemaInvalid, |raw| {
+        raw.put(raw.item(raw.record(1) + 56), &[0x40]);
+        raw.put(raw.record(1) + 63, &[0x40]);
+    }),
+    ("two-roots", SchemaInvalid, |raw| for index in [1, 2] {
+        raw.put(raw.item(raw.record(index) + 56), &[1]);
+        raw.put(raw.record(index) + 63, &[1]);
+    }),
+    ("wrong-packed-version", SchemaInvalid, |raw| raw.put(raw.record(1) + 8, &[7])),
+    ("wrong-record-hash", SchemaInvalid, |raw| raw.put(raw.record(1) + 16, &[7])),
+    ("name-chain-loop", SchemaInvalid, |raw| raw.put(raw.record(3) + 60, &[1, 0, 0])),
+    ("name-missing-from-index", SchemaInvalid, |raw| raw.put(raw.first_used_slot(), &[0; 24])),
+    ("wrong-index-flags", SchemaInvalid, |raw| raw.put(raw.first_used_slot() + 20, &[2])),
+    ("edge-to-no-package", SchemaInvalid, |raw| raw.put(raw.edges() + 4, &[4])),
+    ("edge-from-another-package", SchemaInvalid, |raw| raw.put(raw.edges(), &[1])),
+    ("wrong-edge-type", SchemaInvalid, |raw| raw.put(raw.edges() + 8, &[3])),
+    ("wrong-constraint-hash", SchemaInvalid, |raw| raw.put(raw.edges() + 9, &[0; 8])),
+];
+
+#[rustfmt::skip]
+const LOG: &[Fault] = &[
+    ("unknown-log-operation", SchemaInvalid, |raw| raw.put(raw.log() + 8, &[5])),
+    ("log-names-another-package", SchemaInvalid, |raw| raw.put(raw.log() + 9, &[0])),
+    ("wrong-log-hash", SchemaInvalid, |raw| raw.put(raw.log() + 29, &[0; 16])),
+    ("log-begins-inside-a-revision", SchemaInvalid, |raw| raw.put(raw.log() + 49, &[0])),
+    ("backdated-header", SchemaInvalid, |raw| raw.0[74] = 0),
+];
+
+const SIGNATURE: &[Fault] = &[
+    ("flipped-signature", SignatureInvalid, |raw| {
+        let at = raw.0.len() - 40;
+        raw.0[at] ^= 1;
+    }),
+    ("changed-after-signing", SignatureInvalid, |raw| {
+        raw.put(raw.digests() + 30, &[9])
+    }),
+];
+
+pub fn add(suite: &mut Suite) {
+    let mut declare = |faults: &[Fault], sealed: bool, original: fn() -> Result<Lock>| {
+        for (name, code, damage) in faults.iter().copied() {
+            suite.invalid(name, code, move || {
+                let mut raw = Raw(original()?.as_bytes().to_vec());
+                damage(&mut raw);
+                if sealed {
+                    raw.seal();
+                }
+                Ok(raw.0)
+            });
+        }
+    };
+    declare(ACCIDENTS, false, || Ok(super::import(CARGO_V2.text)?));
+    declare(TABLES, true, || Ok(super::import(CARGO_V4.text)?));
+    declare(LOG, true, super::with_history);
+    declare(SIGNATURE, true, || Ok(super::signed()?));
+    suite.exhaustive("shared-items-cannot-expand-without-end", || {
+        let lock = Lock::from_bytes(bomb()?)?;
+        for error in [lock.verify().err(), lock.contents().err()] {
+            ensure!(error.and_then(|error| error.refusal()) == Some(LimitExceeded));
+        }
+        Ok(())
+    });
+}
+
+/// A document that names one text of 100 kB a thousand times.
+fn bomb() -> Result<Vec<u8>> {
+    let mut raw = Raw(super::import(CARGO_V2.text)?.as_bytes().to_vec());
+    let mut added = Vec::new();
+    let mut item = |bytes: &[u8]| {
+        let reference = raw.number(96) + added.len();
+        Cursor::push_varint(&mut added, bytes.len() as u64);
+        added.extend(bytes);
+        let mut encoded = Vec::new();
+        Cursor::push_varint(&mut encoded, reference as u64);
+        (reference as u32, encoded)
+    };
+    let (_, text) = item(&[b'x'; 100_000]);
+    let (_, list) = item(&text.repeat(1000));
+    let (document, _) = item(&[&[2], &list[..], &[0, 0]].concat());
+    let end = raw.log();
+    raw.put(100, &document.to_le_bytes());
+    for offset in [44, 96] {
+        raw.put(
+            offset,
+            &((raw.number(offset) + added.len()) as u32).to_le_bytes(),
+        );
+    }
+    raw.0.splice(end..end, added);
+    raw.seal();
+    Ok(raw.0)
+}

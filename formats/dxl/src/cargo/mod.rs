@@ -1,0 +1,112 @@
+//! `Cargo.lock`.
+
+mod edit;
+mod export;
+mod import;
+mod syntax;
+
+use std::collections::HashMap;
+
+pub use edit::{from_crates, replace};
+pub use export::export;
+pub use import::import;
+
+use crate::url::without_fragment;
+
+/// The keys of the document's fields.
+const TOP: &str = "top";
+const UNUSED_PATCH: &str = "patch.unused";
+const METADATA: &str = "metadata";
+
+/// Splits `name version (source)` after the name.
+pub fn split_id(id: &str) -> (&str, &str) {
+    match id.split_once(' ') {
+        Some((name, range)) if !range.is_empty() => (name, range),
+        _ => (id, ""),
+    }
+}
+
+/// The packages of one name, by version, each with its source and its number.
+#[derive(Default)]
+pub struct Namesakes<'a>(HashMap<&'a str, Vec<(&'a str, usize)>>);
+
+impl<'a> Namesakes<'a> {
+    pub fn insert(&mut self, version: &'a str, source: &'a str, index: usize) {
+        self.0.entry(version).or_default().push((source, index));
+    }
+
+    /// The package that cargo takes a dependency string with this `range` to mean.
+    pub fn pick(&self, range: &str) -> Option<usize> {
+        let (version, source) = split_id(range);
+        let candidates = match version {
+            "" => only(self.0.values())?,
+            _ => self.0.get(version)?,
+        };
+        let source = source.trim_start_matches('(').trim_end_matches(')');
+        let wanted = without_fragment(source);
+        let exact = candidates
+            .iter()
+            .find(|(source, _)| without_fragment(source) == wanted);
+        let found = exact.or_else(|| match wanted {
+            "" => only(candidates.iter()),
+            _ => candidates
+                .iter()
+                .find(|(source, _)| canonical(source) == canonical(wanted)),
+        });
+        found.map(|(_, index)| *index)
+    }
+
+    /// The range that cargo writes: all of it in version 1, later only what tells packages apart.
+    fn spell(&self, version: &str, source: &str, format_version: u32) -> String {
+        let sources = self.0.get(version).map_or(0, Vec::len);
+        if (format_version == 1 || sources > 1) && !source.is_empty() {
+            format!("{version} ({})", without_fragment(source))
+        } else if format_version == 1 || sources > 1 || self.0.len() > 1 {
+            version.to_owned()
+        } else {
+            String::new()
+        }
+    }
+}
+
+fn only<T>(mut items: impl Iterator<Item = T>) -> Option<T> {
+    items.next().filter(|_| items.next().is_none())
+}
+
+/// Folds the spellings of a source that cargo takes for the same, or did in some version.
+fn canonical(source: &str) -> String {
+    let source = without_fragment(source);
+    let (url, query) = source.split_once('?').unwrap_or((source, ""));
+    let url = url
+        .trim_end_matches('/')
+        .trim_end_matches(".git")
+        .to_lowercase();
+    let query = query.replace('+', " ");
+    match &*percent_encoding::percent_decode_str(&query).decode_utf8_lossy() {
+        "" | "branch=master" => url,
+        query => format!("{url}?{query}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dependency_string_means_one_package_or_none() {
+        let mut namesakes = Namesakes::default();
+        namesakes.insert("1.0.0", "registry+https://r", 0);
+        assert_eq!(namesakes.pick(""), Some(0));
+        namesakes.insert("2.0.0", "git+https://g/A.git?branch=a%2Fb#01", 1);
+        namesakes.insert("2.0.0", "git+https://g/a#02", 2);
+        assert_eq!(namesakes.pick(""), None);
+        assert_eq!(namesakes.pick("2.0.0"), None);
+        assert_eq!(
+            namesakes.pick("2.0.0 (git+https://g/a?branch=a/b)"),
+            Some(1)
+        );
+        assert_eq!(namesakes.pick("2.0.0 (git+https://g/a)"), Some(2));
+        namesakes.insert("2.0.0", "", 3);
+        assert_eq!(namesakes.pick("2.0.0"), Some(3));
+    }
+}

@@ -1,0 +1,301 @@
+//! An open DXL file.
+
+use std::ops::Range;
+use std::path::Path;
+
+use dx_core::{Bytes, Refusal, Result};
+use zerocopy::{FromBytes, Immutable, KnownLayout, Unaligned};
+
+use super::heap::{Heap, as_text, item_at};
+use super::{Entry, PackageRef};
+use crate::layout::{
+    EdgeRecord, Header, LogRecord, MAGIC, MAX_COUNT, Record, Sections, Slot, Traits, VERSION,
+    hash_text, probes,
+};
+use crate::{Contents, Ecosystem, Package, malformed};
+
+/// A DXL file, read in place.
+///
+/// Opening checks only the header, and a read checks only its bounds. To know that a file is whole,
+/// call [`check_hash`](Self::check_hash) or [`verify`](Self::verify).
+#[derive(Clone, Debug)]
+pub struct Lock {
+    bytes: Bytes,
+    pub(crate) header: Header,
+    pub(crate) sections: Sections,
+    ecosystem: Ecosystem,
+}
+
+impl Lock {
+    /// Whether a file that begins with `start` claims to be DXL.
+    pub fn detect(start: &[u8]) -> bool {
+        start.starts_with(&MAGIC)
+    }
+
+    /// Maps the file at `path`, in constant time.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_bytes(Bytes::open(path)?)
+    }
+
+    /// Reads a file that is already mapped or in memory.
+    pub fn from_bytes(bytes: impl Into<Bytes>) -> Result<Self> {
+        let bytes = bytes.into();
+        let (header, ecosystem) = read_header(&bytes)?;
+        let offsets = [
+            header.metadata_offset,
+            header.graph_offset,
+            header.log_offset,
+        ];
+        let sections = header
+            .sections()
+            .filter(|s| offsets == [&s.packages, &s.edges, &s.log].map(|at| at.start as u64))
+            .ok_or_else(|| {
+                Refusal::InvalidOffsets.because("the offsets do not follow from the counts")
+            })?;
+        if sections.signature.end != bytes.len() {
+            return Err(Refusal::InvalidOffsets.because(format!(
+                "the file has {} bytes, but its header describes {}",
+                bytes.len(),
+                sections.signature.end
+            )));
+        }
+        Ok(Self {
+            bytes,
+            header,
+            sections,
+            ecosystem,
+        })
+    }
+
+    /// The whole file.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// Whose lock file it holds.
+    pub fn ecosystem(&self) -> Ecosystem {
+        self.ecosystem
+    }
+
+    /// The first package that others require as `name`.
+    #[inline]
+    pub fn get(&self, name: &str) -> Result<Option<PackageRef<'_>>> {
+        let (hash, slots) = (hash_text(name), self.slots());
+        for slot in probes(hash, slots.len()).map(|at| &slots[at]) {
+            if slot.is_empty() {
+                break;
+            }
+            if slot.name_hash == hash {
+                let package = self.package(slot.package_idx.get() as usize)?;
+                if item_at(self.strings(), package.record.name.get())? == name.as_bytes() {
+                    return Ok(Some(package));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Every package that others require as `name`, in the order of the file.
+    pub fn get_all(&self, name: &str) -> Result<Vec<PackageRef<'_>>> {
+        let mut found: Vec<_> = self.get(name)?.into_iter().collect();
+        while let Some(last) = found.last()
+            && let Some(next) = last.record.next.get()
+        {
+            if next <= last.index() {
+                return Err(malformed(format!(
+                    "the packages named `{name}` form a loop"
+                )));
+            }
+            found.push(self.package(next)?);
+        }
+        Ok(found)
+    }
+
+    /// The packages that were published as `name` but are installed under another. This scans the records.
+    pub fn aliases_of(&self, name: &str) -> Result<Vec<PackageRef<'_>>> {
+        let (heap, mut found) = (self.heap(), Vec::new());
+        for package in self
+            .all()
+            .filter(|package| package.record.is(Traits::ALIAS))
+        {
+            let entry = Entry::read(&heap, package.record.entry.get())?;
+            if entry.real_name == name && entry.name != name {
+                found.push(package);
+            }
+        }
+        Ok(found)
+    }
+
+    /// npm's top level or Cargo's `[root]`.
+    pub fn root(&self) -> Option<PackageRef<'_>> {
+        self.all().find(|package| package.record.is(Traits::ROOT))
+    }
+
+    /// The packages other than the root, in the order of the file.
+    pub fn packages(&self) -> impl Iterator<Item = PackageRef<'_>> {
+        self.all()
+            .filter(|package| !package.record.is(Traits::ROOT))
+    }
+
+    /// How many edges the dependency graph has.
+    pub fn edge_count(&self) -> usize {
+        self.edges().len()
+    }
+
+    /// Decodes `packages`, within one allowance for all of them.
+    pub fn read<'a>(
+        &'a self,
+        packages: impl IntoIterator<Item = PackageRef<'a>>,
+    ) -> Result<Vec<Package>> {
+        self.decode(
+            packages
+                .into_iter()
+                .map(|package| package.record.entry.get()),
+        )
+    }
+
+    /// Decodes all of it.
+    pub fn contents(&self) -> Result<Contents> {
+        self.contents_of(self.header.document.get(), self.entries())
+    }
+
+    /// The version of the text format that it came from.
+    pub fn format_version(&self) -> Result<u32> {
+        self.heap().numbers(self.header.document.get())?.next()
+    }
+
+    pub(super) fn contents_of(&self, document: u32, entries: Vec<u32>) -> Result<Contents> {
+        Ok(Contents {
+            ecosystem: self.ecosystem,
+            document: self.heap().document(document)?,
+            packages: self.decode(entries)?,
+        })
+    }
+
+    fn decode(&self, entries: impl IntoIterator<Item = u32>) -> Result<Vec<Package>> {
+        let heap = self.heap();
+        let decode = |entry| Entry::read(&heap, entry)?.to_package(self.ecosystem);
+        entries.into_iter().map(decode).collect()
+    }
+
+    pub(super) fn entries(&self) -> Vec<u32> {
+        self.records()
+            .iter()
+            .map(|record| record.entry.get())
+            .collect()
+    }
+
+    pub(crate) fn all(&self) -> impl Iterator<Item = PackageRef<'_>> {
+        (self.records().iter().enumerate())
+            .map(|(index, record)| PackageRef::new(self, index, record))
+    }
+
+    #[inline]
+    pub(crate) fn package(&self, index: usize) -> Result<PackageRef<'_>> {
+        match self.records().get(index) {
+            Some(record) => Ok(PackageRef::new(self, index, record)),
+            None => Err(no_such_package(index)),
+        }
+    }
+
+    /// The edges that leave the package at `index`.
+    pub(crate) fn edges_of(&self, index: usize) -> Result<&[EdgeRecord]> {
+        let edges = self.edges();
+        let first = |at| {
+            self.records()
+                .get(at)
+                .map_or(edges.len(), |r: &Record| r.first_dep_idx.get() as usize)
+        };
+        edges
+            .get(first(index)..first(index + 1))
+            .ok_or_else(|| malformed(format!("the edges of package {index} are out of order")))
+    }
+
+    #[inline]
+    pub(super) fn text(&self, reference: u32) -> Result<&str> {
+        as_text(item_at(self.strings(), reference)?)
+    }
+
+    pub(crate) fn heap(&self) -> Heap<'_> {
+        Heap::new(self.strings(), self.digests(), self.bytes.len())
+    }
+
+    #[inline]
+    fn table<T: FromBytes + Immutable + KnownLayout + Unaligned>(
+        &self,
+        section: &Range<usize>,
+    ) -> &[T] {
+        let table = <[T]>::ref_from_bytes(&self.bytes[section.clone()]).ok();
+        table.expect("opening checked that the section is a whole number of records")
+    }
+
+    #[inline]
+    pub(crate) fn slots(&self) -> &[Slot] {
+        self.table(&self.sections.index)
+    }
+
+    #[inline]
+    pub(crate) fn records(&self) -> &[Record] {
+        self.table(&self.sections.packages)
+    }
+
+    pub(crate) fn edges(&self) -> &[EdgeRecord] {
+        self.table(&self.sections.edges)
+    }
+
+    pub(crate) fn log_records(&self) -> &[LogRecord] {
+        self.table(&self.sections.log)
+    }
+
+    pub(crate) fn digests(&self) -> &[u8] {
+        self.table(&self.sections.digests)
+    }
+
+    #[inline]
+    pub(crate) fn strings(&self) -> &[u8] {
+        self.table(&self.sections.strings)
+    }
+}
+
+#[cold]
+fn no_such_package(index: usize) -> dx_core::Error {
+    malformed(format!(
+        "it refers to package {index}, which it does not have"
+    ))
+}
+
+fn read_header(bytes: &[u8]) -> Result<(Header, Ecosystem)> {
+    if !Lock::detect(bytes) {
+        return Err(Refusal::InvalidHeader.because("not a DXL file"));
+    }
+    let (header, _) = Header::read_from_prefix(bytes)
+        .map_err(|_| Refusal::InvalidHeader.because("the DXL header is cut short"))?;
+    if header.version != VERSION {
+        return Err(Refusal::UnsupportedVersion
+            .because(format!("DXL version {} is not supported", header.version))
+            .with_hint("a newer cargo-dx may read it"));
+    }
+    if header.header_hash != header.expected_hash() {
+        return Err(Refusal::HashMismatch.because("the header does not match its hash"));
+    }
+    let log_flag = if header.log_count == 0 {
+        0
+    } else {
+        Header::HAS_LOG
+    };
+    let ecosystem = [Ecosystem::Cargo, Ecosystem::Npm]
+        .into_iter()
+        .find(|known| *known as u8 == header.ecosystem)
+        .filter(|_| header.flags.get() & !Header::SIGNED == log_flag)
+        .filter(|_| header.platform == 0 && header.reserved == [0; 15])
+        .filter(|_| header.table_size.get().is_power_of_two())
+        .ok_or_else(|| {
+            Refusal::InvalidHeader.because("a field of the header has an invalid value")
+        })?;
+    if header.package_count.get() > MAX_COUNT as u64 || header.edge_count.get() > u32::MAX.into() {
+        return Err(
+            Refusal::LimitExceeded.because("the header declares too many packages or edges")
+        );
+    }
+    Ok((header, ecosystem))
+}

@@ -1,0 +1,14 @@
+//! Reading a DXL file. Every offset in it is untrusted.
+
+mod entry;
+mod heap;
+mod lock;
+mod log;
+mod package_ref;
+mod verify;
+
+pub(crate) use entry::Entry;
+pub(crate) use heap::Heap;
+pub use lock::Lock;
+pub use log::{LogEntry, Logged, Operation, Revision};
+pub use package_ref::{Edge, PackageRef};
