@@ -111,6 +111,14 @@ pub(crate) fn for_output(
         .transpose()
 }
 
+/// Whether a file that starts with `head` is an archive, if only for a build with other features.
+pub(crate) fn is_archive(head: &[u8]) -> bool {
+    FORMATS.iter().any(|format| format.recognizes(head))
+        || OPTIONAL
+            .iter()
+            .any(|optional| head.starts_with(optional.magic))
+}
+
 /// The format of a file that starts with `head`. Its name plays no part.
 pub(crate) fn recognize(head: &[u8]) -> Result<&'static dyn Format> {
     if let Some(format) = FORMATS.iter().find(|format| format.recognizes(head)) {
@@ -121,6 +129,10 @@ pub(crate) fn recognize(head: &[u8]) -> Result<&'static dyn Format> {
         .find(|optional| head.starts_with(optional.magic))
     {
         return by_name(optional.name);
+    }
+    if dx_dxl::Lock::detect(head) {
+        return Err(Failure::usage("this is a DXL lock file, not an archive")
+            .with_hint("`cargo dx lock` reads it"));
     }
     let fault = if head.is_empty() {
         "the file is empty"

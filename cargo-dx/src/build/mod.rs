@@ -37,7 +37,9 @@ pub(crate) struct Build<'a> {
 impl Build<'_> {
     /// Checks the lock file and downloads the sources. It comes before [`command`](Self::command),
     /// because the directories to remap do not exist until then.
-    pub fn fetch(&self) -> Result<()> {
+    ///
+    /// Gives the tree of what will be built: on each line a depth, a space and a package.
+    pub fn fetch(&self) -> Result<String> {
         let lock_failure = |fault: &str, remedy: &str| {
             Failure::cannot(
                 "error.lock_file",
@@ -56,15 +58,16 @@ impl Build<'_> {
         let _progress = self.context.shell.progress("Fetching", None);
         // Unlike `cargo fetch`, this leaves out what only tests and other platforms need.
         let mut tree = self.cargo("tree");
-        match process::output(
-            tree.args(["--edges=normal,build", "--depth=0", "--quiet"]),
+        tree.args(["--edges=normal,build", "--prefix=depth", "--format= {p}"]);
+        match process::text(
+            tree.args(["--quiet", "--color=never"]),
             "error.build_failed",
         ) {
             Err(failure) if failure.message().contains("--locked") => Err(lock_failure(
                 "does not match the manifests",
                 "cargo update --workspace",
             )),
-            fetched => fetched.map(drop),
+            fetched => fetched,
         }
     }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use dx_core::{Dependency, Metadata, Sha256};
 
-use crate::artifact::Artifact;
+use crate::artifact::{Artifact, read_input};
 use crate::context::Context;
 use crate::failure::Result;
 use crate::record::Record;
@@ -21,7 +21,11 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
-    let artifact = Artifact::open(&args.file, &context.read)?;
+    let bytes = read_input(&args.file)?;
+    if dx_dxl::Lock::detect(&bytes) {
+        return super::lock::info(&args.file, bytes, context);
+    }
+    let artifact = Artifact::from_bytes(&args.file, bytes, &context.read)?;
     let archive = &artifact.archive;
     let (metadata, entries, details) =
         (archive.metadata()?, archive.entries()?, archive.details()?);

@@ -8,6 +8,7 @@ mod extract;
 mod info;
 mod keygen;
 mod list;
+mod lock;
 mod pack;
 mod sign;
 mod verify;
@@ -30,6 +31,7 @@ pub(crate) enum Command {
     Sign(sign::Args),
     #[command(flatten)]
     Cpac(cpac::Command),
+    Lock(lock::Args),
 }
 
 /// Whether `name` is a command.
@@ -52,6 +54,7 @@ impl Command {
             Self::Keygen(args) => keygen::run(args, context),
             Self::Sign(args) => sign::run(args, context),
             Self::Cpac(command) => cpac::run(command, context),
+            Self::Lock(args) => lock::run(args, context),
         }
     }
 }

@@ -27,12 +27,17 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
     let key = args.key.signing_key()?;
+    let path = args.output.as_ref().unwrap_or(&args.file);
+    let bytes = artifact::read_input(&args.file)?;
+    if dx_dxl::Lock::detect(&bytes) {
+        return super::lock::sign(&args.file, bytes, path, &key, context);
+    }
     let Artifact {
         bytes,
         format,
         archive,
         ..
-    } = Artifact::open(&args.file, &context.read)?;
+    } = Artifact::from_bytes(&args.file, bytes, &context.read)?;
     if let Some(earlier) = archive
         .verify()?
         .signer
@@ -43,7 +48,6 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
             .warn(format_args!("replacing the signature by {earlier}"));
     }
     drop(archive);
-    let path = args.output.as_ref().unwrap_or(&args.file);
     let signed = artifact::publish_signed_copy(path, format, bytes, &key, &context.shell)?;
     let place = signed.signature_file.as_ref().unwrap_or(path);
     context.shell.status(

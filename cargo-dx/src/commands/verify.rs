@@ -52,7 +52,11 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
     let shell = &context.shell;
     let trusted = KeySource::public_keys(&args.key)?;
-    let artifact = Artifact::open(&args.file, &context.read)?;
+    let bytes = artifact::read_input(&args.file)?;
+    if dx_dxl::Lock::detect(&bytes) && !args.rebuild {
+        return super::lock::verify(&args.file, bytes, &trusted, context);
+    }
+    let artifact = Artifact::from_bytes(&args.file, bytes, &context.read)?;
     let signer = artifact.verify(&trusted, shell)?;
     let record = Record::read(&artifact)?;
     let entries = if record.is_some() {

@@ -2,6 +2,7 @@
 
 mod extras;
 mod inputs;
+mod lock;
 mod products;
 pub(crate) mod sources;
 mod surroundings;
@@ -15,6 +16,7 @@ use dx_core::{
 };
 
 pub(crate) use inputs::Inputs;
+pub(crate) use lock::PATH as LOCK_PATH;
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -76,23 +78,25 @@ impl Release {
         let settings = Settings::of(request.project, request.packages)?;
         // Before the build, so that a mistake in a glob costs no time.
         let exclusions = extras::Exclusions::new(&settings)?;
-        let mut contents = match &request.build {
+        let (mut contents, lock) = match &request.build {
             Some(options) => products::build(request, options, &settings, context)?,
             None => sources::list(request, context)?,
         };
         extras::add_included(&mut contents, request.project, &settings)?;
         contents.items.retain(|item| !exclusions.cover(item.path()));
-        if contents
-            .items
-            .iter()
-            .any(|item| item.path().as_str() == record::PATH)
-        {
-            return Err(Failure::usage(format!(
-                "the project has a file `{}` of its own",
-                record::PATH
-            ))
-            .with_hint("remove it, or name it under `exclude` in [package.metadata.dx]"));
+        let mut paths = contents.items.iter().map(|item| item.path().as_str());
+        if let Some(taken) = paths.find(|path| [record::PATH, lock::PATH].contains(path)) {
+            return Err(
+                Failure::usage(format!("the project has a file `{taken}` of its own"))
+                    .with_hint("remove it, or name it under `exclude` in [package.metadata.dx]"),
+            );
         }
+        let lock = Item::from_bytes(
+            EntryPath::new(lock::PATH)?,
+            EntryKind::File,
+            lock.as_bytes().to_vec(),
+        );
+        contents.items.push(lock);
         let files = Tree::new(contents.items)?;
         let digests = digest_items(&files, context)?;
 

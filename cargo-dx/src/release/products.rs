@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use dx_core::{EntryKind, EntryPath, Item};
+use dx_dxl::Lock;
 
-use super::{Contents, Request, extras, surroundings};
+use super::{Contents, Request, extras, lock, surroundings};
 use crate::build::{Build, Built};
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -16,7 +17,7 @@ pub(super) fn build(
     options: &BuildOptions,
     settings: &[Settings],
     context: &Context,
-) -> Result<Contents> {
+) -> Result<(Contents, Lock)> {
     let project = request.project;
     let build = Build {
         project,
@@ -28,7 +29,7 @@ pub(super) fn build(
         secret_variable: request.secret_variable,
         context,
     };
-    build.fetch()?;
+    let tree = build.fetch()?;
     let built = build.run(build.command()?)?;
     report_skipped(request, options, &built, context)?;
 
@@ -76,7 +77,7 @@ pub(super) fn build(
         options,
         surroundings,
     });
-    Ok(contents)
+    Ok((contents, lock::of_build(project, &built, &tree)?))
 }
 
 /// Cargo passes over a binary whose `required-features` are off without a word.

@@ -5,8 +5,9 @@ use std::process::Command;
 
 use cargo_metadata::{DependencyKind, Package};
 use dx_core::{EntryPath, Item, ReadOptions};
+use dx_dxl::Lock;
 
-use super::{Contents, Request};
+use super::{Contents, Request, lock};
 use crate::artifact::Artifact;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -15,7 +16,7 @@ use crate::{paths, process};
 
 const CODE: &str = "error.package_failed";
 
-pub(super) fn list(request: &Request<'_>, context: &Context) -> Result<Contents> {
+pub(super) fn list(request: &Request<'_>, context: &Context) -> Result<(Contents, Lock)> {
     let mut contents = Contents::default();
     for package in request.packages {
         let folder = EntryPath::new(format!("{}-{}", package.name, package.version))?;
@@ -30,7 +31,8 @@ pub(super) fn list(request: &Request<'_>, context: &Context) -> Result<Contents>
                 }
             }));
     }
-    Ok(contents)
+    let has_lock_file = contents.inputs.contains(&request.project.lock_file());
+    Ok((contents, lock::of_sources(request, has_lock_file)?))
 }
 
 fn package_items(

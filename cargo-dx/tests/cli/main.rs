@@ -9,6 +9,8 @@ mod cpac;
 #[cfg(not(feature = "cpac"))]
 mod cpac_off;
 mod diff;
+mod lock;
+mod lock_embedded;
 mod pack;
 mod published;
 mod rebuild;

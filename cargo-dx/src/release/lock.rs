@@ -1,0 +1,219 @@
+//! `.dx/dx.lock`: the part of `Cargo.lock` that went into an artifact.
+//!
+//! Names, versions, sources and checksums all come from `Cargo.lock`, which is the same in every
+//! checkout, whatever the cargo home and whether or not the sources are vendored.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use cargo_metadata::{DependencyKind, PackageId};
+use dx_core::Bytes;
+use dx_dxl::{Contents, Graph, Lock, Package};
+use percent_encoding::percent_decode_str;
+
+use super::Request;
+use crate::build::Built;
+use crate::failure::{Failure, Result};
+use crate::paths;
+use crate::project::Project;
+
+pub(crate) const PATH: &str = ".dx/dx.lock";
+
+/// The crates that cargo compiled, build dependencies included. `tree` is from [`Build::fetch`].
+///
+/// [`Build::fetch`]: crate::build::Build::fetch
+pub(super) fn of_build(project: &Project, built: &Built, tree: &str) -> Result<Lock> {
+    let graph = locked(project)?;
+    let ids: HashSet<_> = built.units.iter().map(|unit| &unit.package_id).collect();
+    let compiled = ids.into_iter().map(|id| {
+        position(&graph, id).ok_or_else(|| {
+            let id = dx_dxl::without_credentials(&id.repr);
+            Failure::cannot(
+                "error.lock_file",
+                format!("cargo built `{id}`, which Cargo.lock does not have"),
+            )
+            .with_hint("Cargo.lock changed during the build: pack again")
+        })
+    });
+    // Cargo.lock also has the edges of tests, other platforms and features that are off.
+    let used = edges_in(tree);
+    let is_used = |from: &Package, to: &Package| {
+        used.contains(&[from, to].map(|package| (package.name(), package.version())))
+    };
+    extract(
+        &graph,
+        &compiled.collect::<Result<_>>()?,
+        is_used,
+        Vec::new(),
+    )
+}
+
+/// Sources are built for no one platform or set of features, so this has all that any build of
+/// them can need. Without `has_lock_file` nothing is locked, and it has the packages alone.
+pub(super) fn of_sources(request: &Request<'_>, has_lock_file: bool) -> Result<Lock> {
+    let graph = match has_lock_file {
+        true => locked(request.project)?,
+        false => Contents::from_crates(&[])?.to_lock()?.graph()?,
+    };
+    let is_used = |from: &Package, to: &Package| {
+        let member = request
+            .project
+            .member(from.name())
+            .filter(|_| from.is_local());
+        member.is_none_or(|member| {
+            let mut declared = member.dependencies.iter();
+            declared.any(|it| it.name == to.name() && it.kind != DependencyKind::Development)
+        })
+    };
+    let (mut pending, mut unlocked) = (Vec::new(), Vec::new());
+    for package in request.packages {
+        match position(&graph, &package.id) {
+            Some(index) => pending.push(index),
+            None => unlocked.push(Package::cargo(
+                package.name.as_str(),
+                package.version.to_string(),
+            )),
+        }
+    }
+    let mut reached = BTreeSet::new();
+    while let Some(index) = pending.pop() {
+        if reached.insert(index) {
+            pending.extend(targets(&graph, index, &is_used));
+        }
+    }
+    extract(&graph, &reached, is_used, unlocked)
+}
+
+fn locked(project: &Project) -> Result<Graph> {
+    let path = project.lock_file();
+    let read = || Contents::parse(&Bytes::open(&path)?)?.to_lock()?.graph();
+    read().map_err(|error| {
+        Failure::cannot(
+            "error.lock_file",
+            format!("`{}`: {error}", paths::shown(&path).display()),
+        )
+        .with_hint("`cargo generate-lockfile` writes it again")
+    })
+}
+
+fn targets(
+    graph: &Graph,
+    from: usize,
+    is_used: &impl Fn(&Package, &Package) -> bool,
+) -> impl Iterator<Item = usize> {
+    let all = graph.dependencies(from).iter().map(|edge| edge.to);
+    all.filter(move |to| is_used(&graph.packages()[from], &graph.packages()[*to]))
+}
+
+fn extract(
+    graph: &Graph,
+    kept: &BTreeSet<usize>,
+    is_used: impl Fn(&Package, &Package) -> bool,
+    unlocked: Vec<Package>,
+) -> Result<Lock> {
+    let renumbered: HashMap<_, _> = kept.iter().copied().zip(0..).collect();
+    let one = |index: &usize| {
+        let locked = &graph.packages()[*index];
+        let package = Package::cargo(locked.name(), locked.version())
+            .with_source(locked.source().map(publishable).unwrap_or_default())
+            .with_checksums(locked.checksums().iter().cloned());
+        let targets = targets(graph, *index, &is_used);
+        (
+            package,
+            targets
+                .filter_map(|to| renumbered.get(&to).copied())
+                .collect(),
+        )
+    };
+    let unlocked = unlocked.into_iter().map(|package| (package, Vec::new()));
+    let crates: Vec<_> = kept.iter().map(one).chain(unlocked).collect();
+    Ok(Contents::from_crates(&crates)?.to_lock()?)
+}
+
+/// `source` without credentials, and without the directory of a repository or registry on this machine.
+fn publishable(source: &str) -> String {
+    let source = dx_dxl::without_credentials(source);
+    match source.split_once(':') {
+        Some((scheme, rest)) if scheme.ends_with("+file") => {
+            format!(
+                "{scheme}:///{}",
+                &rest[rest.find(['?', '#']).unwrap_or(rest.len())..]
+            )
+        }
+        _ => source,
+    }
+}
+
+/// The locked package with the id `<source>#<name>@<version>`. The id leaves out a name that ends the URL.
+fn position(graph: &Graph, id: &PackageId) -> Option<usize> {
+    let (source, fragment) = id.repr.rsplit_once('#')?;
+    let (name, version) = match fragment.split_once('@') {
+        Some(both) => both,
+        None => (source.split('?').next()?.rsplit('/').next()?, fragment),
+    };
+    let is_path = source.starts_with("path+");
+    let could_be = |(_, package): &(usize, &Package)| {
+        package.name() == name && package.version() == version && package.is_local() == is_path
+    };
+    // Cargo.lock escapes a branch only from version 4 on.
+    let spelling = |source: &str| -> Vec<u8> {
+        percent_decode_str(&source.split('#').next().unwrap_or(source).replace('+', " ")).collect()
+    };
+    let candidates = graph.packages().iter().enumerate().filter(could_be);
+    let (index, _) = candidates
+        .min_by_key(|(_, package)| package.source().map(spelling) != Some(spelling(source)))?;
+    Some(index)
+}
+
+/// The edges, by name and version, in lines such as `2 serde v1.0.0 (*)`: a depth, then a package.
+fn edges_in(tree: &str) -> HashSet<[(&str, &str); 2]> {
+    let (mut edges, mut ancestors) = (HashSet::new(), Vec::new());
+    for (depth, package) in tree.lines().filter_map(|line| line.split_once(' ')) {
+        let mut words = package.split(' ');
+        let (Ok(depth), Some(name), Some(version)) = (depth.parse(), words.next(), words.next())
+        else {
+            continue;
+        };
+        let package = (name, version.trim_start_matches('v'));
+        ancestors.truncate(depth);
+        edges.extend(ancestors.last().map(|parent| [*parent, package]));
+        ancestors.push(package);
+    }
+    edges
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_source_loses_what_is_secret_or_local() {
+        for (source, expected) in [
+            (
+                "git+https://me:p%40ss@example.org/a?tag=v1#0a",
+                "git+https://example.org/a?tag=v1#0a",
+            ),
+            (
+                "git+ssh://git@example.org/a#0a",
+                "git+ssh://git@example.org/a#0a",
+            ),
+            (
+                "sparse+https://token@example.org/index/?key=1",
+                "sparse+https://example.org/index/",
+            ),
+            (
+                "git+file:///home/me/a?branch=main#0a",
+                "git+file:///?branch=main#0a",
+            ),
+            ("registry+file:///srv/index", "registry+file:///"),
+        ] {
+            assert_eq!(publishable(source), expected);
+        }
+    }
+
+    #[test]
+    fn a_tree_gives_its_edges() {
+        let tree = "0 a v1.0.0 (/x y)\n1 b v2.0.0 (proc-macro)\n2 c v3.0.0\n1 c v3.0.0 (*)\n\n0 d v4.0.0 (/d)\n";
+        let (a, b, c) = (("a", "1.0.0"), ("b", "2.0.0"), ("c", "3.0.0"));
+        assert_eq!(edges_in(tree), HashSet::from([[a, b], [b, c], [a, c]]));
+    }
+}
