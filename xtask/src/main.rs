@@ -3,9 +3,11 @@
 mod bench;
 mod conformance;
 mod corpus;
+mod cross;
 mod dist;
 mod fuzz;
 mod pgo;
+mod simd_matrix;
 mod support;
 
 use std::process::ExitCode;
@@ -29,6 +31,8 @@ enum Task {
     Fuzz(fuzz::Args),
     /// Build with profile-guided optimisation and measure the gain
     Pgo(pgo::Args),
+    /// Test every SIMD tier, natively or under qemu, and compare the bytes they write
+    SimdMatrix(simd_matrix::Args),
 }
 
 impl Task {
@@ -41,6 +45,7 @@ impl Task {
             Self::Dist(args) => dist::run(sh, &args),
             Self::Fuzz(args) => fuzz::run(sh, &args),
             Self::Pgo(args) => pgo::run(sh, &args),
+            Self::SimdMatrix(args) => simd_matrix::run(sh, &args),
         }
     }
 }
