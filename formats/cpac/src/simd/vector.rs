@@ -42,6 +42,8 @@ macro_rules! operations {
 /// Elements of any other width are transposed in pieces of this many bytes.
 const PIECE: usize = 16;
 const MAX_LANES: usize = 64;
+/// Delta decoding works on this many vectors at once, which hides the latency of shuffles.
+const GROUP: usize = 4;
 
 #[inline(always)]
 pub(super) fn run<S: Simd>(simd: S, kernel: Kernel, input: &[u8], output: &mut [u8]) {
@@ -117,24 +119,33 @@ fn delta_decode_in_registers<S: Simd, const STRIDE: usize>(
     input: &[u8],
     output: &mut [u8],
 ) {
+    let start = aligned_start::<S>(output, STRIDE);
+    scalar::delta_decode(STRIDE, input, output, 0..start);
+    let Some(last) = output[..start].last_chunk::<STRIDE>() else {
+        return;
+    };
+    // As if all deltas before the start were zero.
+    let mut total = simd.load([*last; MAX_LANES].as_flattened());
     let mut earlier = [simd.zero(); MAX_LANES.ilog2() as usize];
-    let mut total = simd.zero();
-    for (from, to) in input
-        .chunks_exact(S::LANES)
-        .zip(output.chunks_exact_mut(S::LANES))
-    {
-        let mut sum = simd.load(from);
+
+    let groups = input[start..].chunks_exact(GROUP * S::LANES);
+    let end = input.len() - groups.remainder().len();
+    for (from, to) in groups.zip(output[start..].chunks_exact_mut(GROUP * S::LANES)) {
+        let mut sums = load_all::<S, GROUP>(simd, from);
         for (level, earlier) in earlier.iter_mut().enumerate() {
             if STRIDE << level < S::LANES {
-                let behind = simd.slide(*earlier, sum, STRIDE << level);
-                *earlier = sum;
-                sum = simd.add(sum, behind);
+                for sum in &mut sums {
+                    let behind = simd.slide(*earlier, *sum, STRIDE << level);
+                    *earlier = *sum;
+                    *sum = simd.add(*sum, behind);
+                }
             }
         }
-        total = simd.add(total, sum);
-        simd.store(to, total);
+        for (index, &sum) in sums.iter().enumerate() {
+            total = simd.add(total, sum);
+            simd.store(&mut to[index * S::LANES..], total);
+        }
     }
-    let end = vectors_end::<S>(0, input.len());
     scalar::delta_decode(STRIDE, input, output, end..input.len());
 }
 
@@ -181,14 +192,20 @@ fn zigzag<S: Simd, const ENCODE: bool>(simd: S, input: &[u8], output: &mut [u8])
     edge(&input[end..], &mut output[end..]);
 }
 
+#[inline(always)]
+fn load_all<S: Simd, const COUNT: usize>(simd: S, from: &[u8]) -> [S::Vector; COUNT] {
+    let from = &from[..COUNT * S::LANES];
+    let mut vectors = [simd.zero(); COUNT];
+    for (index, vector) in vectors.iter_mut().enumerate() {
+        *vector = simd.load(&from[index * S::LANES..]);
+    }
+    vectors
+}
+
 /// Turns `LANES` elements of `WIDTH` bytes into one vector per plane.
 #[inline(always)]
 fn to_planes<S: Simd, const WIDTH: usize>(simd: S, elements: &[u8]) -> [S::Vector; WIDTH] {
-    let elements = &elements[..WIDTH * S::LANES];
-    let mut vectors = [simd.zero(); WIDTH];
-    for (index, vector) in vectors.iter_mut().enumerate() {
-        *vector = simd.load(&elements[index * S::LANES..]);
-    }
+    let mut vectors = load_all::<S, WIDTH>(simd, elements);
     for _ in 0..WIDTH.ilog2() {
         let old = vectors;
         for pair in 0..WIDTH / 2 {
