@@ -176,18 +176,8 @@ pub fn number_lines(len: usize) -> Vec<u8> {
     })
 }
 
-/// One sale, which each of the text formats below writes in its own way.
-struct Sale {
-    id: u64,
-    time: String,
-    city: &'static str,
-    country: &'static str,
-    status: &'static str,
-    customer: u64,
-    price: String,
-}
-
-fn sales(len: usize, start: &str, mut write: impl FnMut(Sale, &mut Dice) -> String) -> Vec<u8> {
+/// Sales, each written by filling in the `%names%` of the form that `form` gives for it.
+fn sales(len: usize, start: &str, form: impl Fn(&mut Dice) -> String) -> Vec<u8> {
     const PLACES: [(&str, &str); 7] = [
         ("Lyon", "FR"),
         ("Osaka", "JP"),
@@ -202,149 +192,94 @@ fn sales(len: usize, start: &str, mut write: impl FnMut(Sale, &mut Dice) -> Stri
         millis += dice.below(3000);
         let (seconds, cents) = (millis / 1000, 100 + dice.below(20_000));
         let (day, hour, minute) = (1 + seconds / 86_400, seconds / 3600 % 24, seconds / 60 % 60);
+        let second = format!("{:02}.{:03}", seconds % 60, millis % 1000);
         let (city, country) = dice.pick(&PLACES);
-        let sale = Sale {
-            id: 10_000 + index,
-            time: format!(
-                "2024-03-{day:02}T{hour:02}:{minute:02}:{:02}.{:03}Z",
-                seconds % 60,
-                millis % 1000
-            ),
-            city,
-            country,
-            status: dice.pick(&["paid", "paid", "paid", "open", "refunded"]),
-            customer: dice.below(5000),
-            price: format!("{}.{:02}", cents / 100, cents % 100),
+        let status = dice.pick(&["paid", "paid", "paid", "open", "refunded"]);
+        let customer = dice.below(5000);
+        let fill = |(place, part): (usize, &str)| match part {
+            _ if place % 2 == 0 => part.to_owned(),
+            "id" => (10_000 + index).to_string(),
+            "time" => format!("2024-03-{day:02}T{hour:02}:{minute:02}:{second}Z"),
+            "city" => city.to_owned(),
+            "country" => country.to_owned(),
+            "status" => status.to_owned(),
+            "customer" => customer.to_string(),
+            "account" => format!("c-{customer:05}"),
+            "price" => format!("{}.{:02}", cents / 100, cents % 100),
+            other => panic!("a sale has no {other}"),
         };
-        format!(
-            "{}{}",
-            if index == 0 { start } else { "" },
-            write(sale, dice)
-        )
+        let form = format!("{}{}", if index == 0 { start } else { "" }, form(dice));
+        form.split('%').enumerate().map(fill).collect::<String>()
     })
 }
 
 /// Sales as CSV with a header, CRLF line ends and some quoting.
 pub fn csv(len: usize) -> Vec<u8> {
-    sales(
-        len,
-        "id,time,currency,city,country,status,customer,price,note\r\n",
-        |sale, dice| {
-            let Sale {
-                id,
-                time,
-                city,
-                country,
-                status,
-                customer,
-                price,
-            } = sale;
-            let note = dice.pick(&[
-                "",
-                "",
-                "",
-                "gift",
-                "\"late, \"\"again\"\"\"",
-                "\"two\nlines\"",
-            ]);
-            format!("{id},{time},EUR,{city},{country},{status},c-{customer:05},{price},{note}\r\n")
-        },
-    )
+    let header = "id,time,currency,city,country,status,customer,price,note\r\n";
+    let notes = ["", "", "", "gift", r#""late, ""again""""#, "\"two\nlines\""];
+    sales(len, header, |dice| {
+        let note = dice.pick(&notes);
+        format!("%id%,%time%,EUR,%city%,%country%,%status%,%account%,%price%,{note}\r\n")
+    })
 }
 
 /// Sales as JSON Lines, with a nested object and an optional key.
 pub fn json_lines(len: usize) -> Vec<u8> {
-    sales(len, "", |sale, dice| {
-        let Sale {
-            id,
-            time,
-            city,
-            country,
-            status,
-            customer,
-            price,
-        } = sale;
-        let tags = dice.pick(&[
-            "",
-            "",
-            r#","tags":["gift"]"#,
-            r#","tags":["a \"b\"","rush"]"#,
-        ]);
-        let place = format!(r#"{{"city":"{city}","country":"{country}"}}"#);
-        let rest = format!(r#""status":"{status}","customer":{customer},"price":{price}{tags}"#);
-        format!("{{\"id\":{id},\"time\":\"{time}\",\"place\":{place},{rest}}}\n")
-    })
+    let form = concat!(
+        r#"{"id":%id%,"time":"%time%","place":{"city":"%city%","country":"%country%"},"#,
+        r#""status":"%status%","customer":%customer%,"price":%price%"#,
+    );
+    let tags = [
+        "",
+        "",
+        r#","tags":["gift"]"#,
+        r#","tags":["a \"b\"","rush"]"#,
+    ];
+    sales(len, "", |dice| [form, dice.pick(&tags), "}\n"].concat())
 }
 
 /// Sales as XML.
 pub fn xml(len: usize) -> Vec<u8> {
-    sales(
-        len,
-        "<?xml version=\"1.0\"?>\n<!-- generated -->\n<sales>\n",
-        |sale, _| {
-            let Sale {
-                id,
-                time,
-                city,
-                country,
-                status,
-                customer,
-                price,
-            } = sale;
-            let place = format!("<city country='{country}'>{city}</city>");
-            let rest = format!("<{status} by=\"{customer}\"/><price>{price}</price>");
-            format!("  <sale id=\"{id}\" time=\"{time}\">\n    {place}\n    {rest}\n  </sale>\n")
-        },
-    )
+    let form = concat!(
+        "  <sale id=\"%id%\" time=\"%time%\">\n",
+        "    <city country='%country%'>%city%</city>\n",
+        "    <%status% by=\"%customer%\"/><price>%price%</price>\n",
+        "  </sale>\n",
+    );
+    let start = "<?xml version=\"1.0\"?>\n<!-- generated -->\n<sales>\n";
+    sales(len, start, |_| form.into())
 }
 
 /// Sales as YAML.
 pub fn yaml(len: usize) -> Vec<u8> {
-    sales(len, "# generated\nsales:\n", |sale, _| {
-        let Sale {
-            id,
-            time,
-            city,
-            country,
-            status,
-            customer,
-            price,
-        } = sale;
-        let place = format!("    place:\n      city: {city}\n      country: {country}\n");
-        let rest = format!("    status: {status}\n    customer: {customer}\n    price: {price}\n");
-        format!("  - id: {id}\n    time: {time}\n{place}{rest}")
-    })
+    let form = concat!(
+        "  - id: %id%\n    time: %time%\n",
+        "    place:\n      city: %city%\n      country: %country%\n",
+        "    status: %status%\n    customer: %customer%\n    price: %price%\n",
+    );
+    sales(len, "# generated\nsales:\n", |_| form.into())
 }
 
 /// The log of a service that takes those sales.
 pub fn log(len: usize) -> Vec<u8> {
-    sales(len, "", |sale, dice| {
-        let Sale {
-            id,
-            time,
-            city,
-            status,
-            customer,
-            price,
-            ..
-        } = sale;
+    sales(len, "", |dice| {
         let (level, message) = match dice.below(8) {
             0 => (
                 "WARN",
-                format!("retrying order {id} after {} ms", 100 * dice.below(30)),
+                format!("retrying order %id% after {} ms", 100 * dice.below(30)),
             ),
             1 | 2 => (
                 "DEBUG",
                 format!(
-                    "GET /customers/{customer}/orders took {} ms",
+                    "GET /customers/%customer%/orders took {} ms",
                     dice.below(400)
                 ),
             ),
             _ => (
                 "INFO",
-                format!("order {id} from {city} status={status} total={price}"),
+                "order %id% from %city% status=%status% total=%price%".into(),
             ),
         };
-        format!("{time} {level} [worker-{}] {message}\n", dice.below(4))
+        format!("%time% {level} [worker-{}] {message}\n", dice.below(4))
     })
 }
