@@ -99,6 +99,8 @@ impl Release {
         contents.items.push(lock);
         let files = Tree::new(contents.items)?;
         let digests = digest_items(&files, context)?;
+        let mut sources = digests.clone();
+        sources.remove(lock::PATH);
 
         let lead = request.lead();
         let (inputs, input_files) =
@@ -111,7 +113,7 @@ impl Release {
             sha256: record::digest_of(if request.build.is_some() {
                 &inputs
             } else {
-                &digests
+                &sources
             }),
             inputs: if request.build.is_some() {
                 inputs

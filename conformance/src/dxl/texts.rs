@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use dx_core::Refusal;
 use dx_dxl::{Contents, DifferenceKind};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::samples::{CARGO_V1, CARGO_V2, CARGO_V4, NPM_V1, NPM_V2, NPM_V3, SAMPLES};
 use super::{export, import};
@@ -17,6 +17,7 @@ pub fn add(suite: &mut Suite) {
     });
     suite.determinism("encodings-import-alike", encodings_import_alike);
     suite.exhaustive("odd-files-lose-nothing", odd_files_lose_nothing);
+    suite.exhaustive("the-sbom-merges-copies-that-agree", sbom_merges_copies);
     suite.exhaustive("wrong-files-are-named", wrong_files_are_named);
     suite.exhaustive("diff-calls-out-changes-under-one-version", diffs);
 }
@@ -72,6 +73,8 @@ fn odd_files_lose_nothing() -> Result<()> {
             .replace("\"^2.0.0\"", "null"),
         NPM_V1.text.replace("    \"lockfileVersion\": 1,\n", ""),
         NPM_V1.text.replace("    ", "\t"),
+        NPM_V2.text.replace("Version\": 2", "Version\": 2.0"),
+        NPM_V3.text.replace("Version\": 3", "Version\": \"3\""),
         // Trees that disagree with `packages`.
         NPM_V2.text.replace("    \"ui\": {", "    \"stale\": {"),
         NPM_V2
@@ -157,5 +160,34 @@ fn diffs() -> Result<()> {
             .collect();
         ensure!(kinds == expected, "{from} to {to} gave {kinds:?}");
     }
+    Ok(())
+}
+
+fn sbom_merges_copies() -> Result<()> {
+    let copy = |integrity: String| json!({ "version": "1.0.0", "integrity": integrity });
+    let lock = json!({ "lockfileVersion": 3, "packages": {
+        "": { "name": "app" },
+        "a/node_modules/x": copy(format!("sha1-{}=", "A".repeat(27))),
+        "b/node_modules/x": copy(format!("sha256-{}=", "A".repeat(43))),
+        "c/node_modules/x": { "version": "1.0.0", "inBundle": true },
+        "d/node_modules/x": copy(format!("sha1-{}=", "E".repeat(27))),
+    }});
+    let sbom: Value = serde_json::from_str(&import(&lock.to_string())?.graph()?.to_cyclonedx())?;
+    let summary = |component: &Value| {
+        json!([
+            component["bom-ref"],
+            component["hashes"].as_array().map(Vec::len)
+        ])
+    };
+    let components: Value = sbom["components"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .map(summary)
+        .collect();
+    ensure!(
+        components == json!([["pkg:npm/x@1.0.0", 2], ["pkg:npm/x@1.0.0|1", 1]]),
+        "{components}"
+    );
     Ok(())
 }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use dx_core::Sha256;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
+use crate::diff::digests_agree;
 use crate::json::Json;
 use crate::npm::{archive_path, hints};
 use crate::{Algorithm, Checksum, Ecosystem, Graph, Package, without_credentials};
@@ -96,28 +97,36 @@ impl Graph {
         Json::object(head.into_iter().chain(body)).to_text("  ") + "\n"
     }
 
-    /// The `bom-ref` of each package that is not a link: its package URL, numbered if packages with
-    /// other contents have the same.
+    /// The `bom-ref` of each package that is not a link: its package URL, numbered if an earlier
+    /// package has the same but is another folder or has a digest that contradicts.
     fn references(&self) -> Vec<Option<String>> {
-        let mut variants: HashMap<String, HashMap<_, usize>> = HashMap::new();
-        let mut reference = |package: &Package| {
-            let purl = purl(package);
-            let folder = package.is_local().then(|| package.place.clone());
-            let known = variants.entry(purl.clone()).or_default();
-            let next = known.len() + 1;
-            match *known
-                .entry((package.checksums.clone(), folder))
-                .or_insert(next)
-            {
-                1 => purl,
-                number => format!("{purl}|{number}"),
+        let mut firsts: HashMap<String, &Package> = HashMap::new();
+        let mut others = HashMap::new();
+        let mut references = Vec::new();
+        for package in self.packages() {
+            if package.link().is_some() {
+                references.push(None);
+                continue;
             }
-        };
-        let packages = self.packages().iter();
-        packages
-            .map(|package| package.link().is_none().then(|| reference(package)))
-            .collect()
+            let purl = purl(package);
+            let first = *firsts.entry(purl.clone()).or_insert(package);
+            if folder(first) == folder(package) && digests_agree(first, package) != Some(false) {
+                references.push(Some(purl));
+            } else {
+                let next = others.len() + 1;
+                let variant = (purl.clone(), folder(package), &package.checksums);
+                references.push(Some(format!(
+                    "{purl}|{}",
+                    others.entry(variant).or_insert(next)
+                )));
+            }
+        }
+        references
     }
+}
+
+fn folder(package: &Package) -> Option<&str> {
+    package.is_local().then_some(&package.place)
 }
 
 fn text<'a>(text: impl Into<std::borrow::Cow<'a, str>>) -> Option<Json<'a>> {
@@ -147,7 +156,8 @@ fn describe<'a>(kind: &'a str, reference: &'a str, copies: &[&'a Package]) -> Js
         }
         _ => None,
     };
-    let hashes: Vec<_> = package.checksums.iter().map(hash).collect();
+    let checksums: BTreeSet<_> = copies.iter().flat_map(|copy| &copy.checksums).collect();
+    let hashes: Vec<_> = checksums.into_iter().map(hash).collect();
     let version = release_and_origin(package).0;
     Json::object([
         ("type", text(kind)),

@@ -140,7 +140,7 @@ fn release(package: &Package) -> (Ecosystem, &str, &str) {
 
 /// `None` if they have no algorithm in common. npm accepts an archive that matches any one of the
 /// hashes listed, so a further hash of an algorithm already there is a disagreement.
-fn digests_agree(old: &Package, new: &Package) -> Option<bool> {
+pub(crate) fn digests_agree(old: &Package, new: &Package) -> Option<bool> {
     let comparable = new.checksums.iter().filter(|checksum| {
         old.checksums
             .iter()

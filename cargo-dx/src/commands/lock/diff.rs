@@ -6,6 +6,7 @@ use dx_dxl::{Difference, DifferenceKind, Package};
 use serde_json::{Value, json};
 
 use super::{input, output};
+use crate::artifact::is_stdin;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::report::Report;
@@ -29,6 +30,9 @@ pub(super) struct Diff {
 
 impl Diff {
     pub fn run(self, context: &Context) -> Result<Report> {
+        if is_stdin(&self.old) && is_stdin(&self.new) {
+            return Err(Failure::usage("only one of the two can be standard input"));
+        }
         let (old, new) = (
             input::contents(&self.old, context)?,
             input::contents(&self.new, context)?,

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anstyle::Style;
-use dx_dxl::{DependencyKind, Graph, Lock, Package, PackageRef};
+use dx_dxl::{DependencyKind, Edge, Graph, Lock, Package, PackageRef};
 use serde_json::{Value, json};
 
 use super::input::{self, about};
@@ -29,11 +29,16 @@ impl Get {
     pub fn run(self, context: &Context) -> Result<Report> {
         let lock = input::open_for_lookup(&self.file, context)?;
         let found = find(&lock, &self.file, &self.package)?;
-        let packages = lock
-            .read(found.iter().copied())
-            .map_err(about(&self.file))?;
+        let decode = || -> dx_core::Result<_> {
+            let edges = found.iter().map(|package| package.dependencies());
+            let edges = edges.collect::<dx_core::Result<Vec<_>>>()?;
+            let targets = lock.read(edges.iter().flatten().map(|(_, target)| *target))?;
+            Ok((lock.read(found.iter().copied())?, edges, targets))
+        };
+        let (packages, edges, targets) = decode().map_err(about(&self.file))?;
+        let mut targets = targets.iter();
         let (mut text, mut described) = (Text::new(), Vec::new());
-        for (at, (reference, package)) in found.into_iter().zip(&packages).enumerate() {
+        for (at, (package, edges)) in packages.iter().zip(edges).enumerate() {
             if at > 0 {
                 text.line("");
             }
@@ -44,8 +49,8 @@ impl Get {
                 .field("checksum", output::checksums(package).unwrap_or_default())
                 .field("flags", output::marks(package).join(", "));
             let mut value = output::to_json(package);
-            value["dependencies"] =
-                dependencies(&lock, reference, package, &mut text).map_err(about(&self.file))?;
+            let met = edges.into_iter().map(|(edge, _)| edge).zip(&mut targets);
+            value["dependencies"] = dependencies(package, met, &mut text);
             described.push(value);
         }
         context.shell.print(&text)?;
@@ -54,15 +59,12 @@ impl Get {
 }
 
 /// Each requirement with the package that meets it, then the edges that no requirement declares.
-fn dependencies(
-    lock: &Lock,
-    reference: PackageRef<'_>,
-    package: &Package,
+fn dependencies<'a>(
+    package: &'a Package,
+    met: impl Iterator<Item = (Edge, &'a Package)>,
     text: &mut Text,
-) -> dx_core::Result<Value> {
-    let edges = reference.dependencies()?;
-    let targets = lock.read(edges.iter().map(|(_, target)| *target))?;
-    let mut met = edges.iter().map(|(edge, _)| edge).zip(&targets).peekable();
+) -> Value {
+    let mut met = met.peekable();
     let mut rows = Vec::new();
     for (position, needed) in package.requirements().iter().enumerate() {
         let target = met.next_if(|(edge, _)| edge.requirement == Some(position));
@@ -97,7 +99,7 @@ fn dependencies(
             "package": target.map(output::identity),
         }));
     }
-    Ok(described.into())
+    described.into()
 }
 
 fn kind_note(kind: DependencyKind) -> String {

@@ -60,10 +60,14 @@ fn read(text: &str, top: &Json<'_>, mirrored: bool) -> Result<Contents> {
 
 fn format_version(top: &Json<'_>) -> Result<u32> {
     match top.get("lockfileVersion") {
-        Some(Json::Token("1")) => Ok(1),
-        Some(Json::Token("2")) => Ok(2),
-        Some(Json::Token("3")) => Ok(3),
-        Some(other) => Err(unsupported(Ecosystem::Npm, other.to_text(""))),
+        // npm compares it loosely, so `3.0` and `"3"` will do.
+        Some(value) => {
+            let text = value.to_text("");
+            let number = text.trim_matches('"').parse::<f64>().ok();
+            (1..=3)
+                .find(|known| number == Some(f64::from(*known)))
+                .ok_or_else(|| unsupported(Ecosystem::Npm, text))
+        }
         // npm 4 and earlier wrote shrinkwrap files without a version.
         None => match top
             .get("dependencies")
