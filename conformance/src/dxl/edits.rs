@@ -80,11 +80,12 @@ fn replaces_a_literal() -> Result<()> {
 fn impossible_edits() -> Result<()> {
     type Change = fn(&mut Editor<'_>) -> dx_core::Result<()>;
     #[rustfmt::skip]
-    let cases: [(&str, Change, &str); 7] = [
+    let cases: [(&str, Change, &str); 8] = [
         (NPM_V3.text, |e| e.add(Package::npm("node_modules/dom", "3.0.0")), "already has"),
         (NPM_V3.text, |e| e.remove(&Package::npm("node_modules/no", "")), "does not have"),
         (NPM_V3.text, |e| e.remove(&Package::npm("", "")), "the root"),
         (NPM_V3.text, |e| e.add(Package::cargo("log", "1.0.0")), "packages of cargo"),
+        ("[[package]]\nname = 'a'\nversion = '1'", |e| e.remove(&Package::cargo("a", "1")), "at least one"),
         (NPM_V3.text, |e| e.roll_back(1), "no revision 1"),
         (NPM_V1.text, |e| e.add(Package::npm("node_modules/no/node_modules/a", "1.0.0")), "no place"),
         (CARGO_V4.text, |e| e.add(Package::cargo("a", "1.0.0").with_requirement(DependencyKind::Production, "log", "")), "not one package"),

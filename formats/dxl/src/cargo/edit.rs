@@ -49,6 +49,9 @@ pub fn from_crates(crates: &[(Package, Vec<usize>)]) -> Result<Contents> {
 /// `contents` with `new` in place of the package at `old`; either may be missing. What depended on
 /// the old package depends on the new one, or on nothing.
 pub fn replace(contents: &Contents, old: Option<usize>, new: Option<Package>) -> Result<Contents> {
+    if new.is_none() && contents.packages.len() == 1 {
+        return Err(Error::unusable("a Cargo.lock needs at least one package"));
+    }
     let format_version = contents.format_version();
     let new = new.map(|new| fitted(new, format_version)).transpose()?;
     // The new package has the number of the one it replaces, or the next free one.
