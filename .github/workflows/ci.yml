@@ -72,7 +72,9 @@ jobs:
       - uses: ./.github/actions/rust
       - run: rustup target add aarch64-unknown-linux-gnu
       - run: sudo apt-get update && sudo apt-get install --yes qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
-      - run: cargo xtask simd-matrix
+      # Not every runner has AVX-512, so that tier alone may be skipped.
+      - run: cargo xtask simd-matrix --require --tier scalar,sse2,sse4.1,avx2,neon
+      - run: cargo xtask simd-matrix --tier scalar,avx512
 
   coverage:
     name: Coverage

@@ -14,7 +14,7 @@ const FUZZ_DIR: &str = "conformance/fuzz";
 const HANG_SECONDS: u32 = 25;
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  cargo xtask fuzz dxl_read --time 600")]
+#[command(after_help = "Example:\n  cargo xtask fuzz dxl --time 600")]
 pub struct Args {
     /// The targets to run, one after another [default: all]
     targets: Vec<String>,

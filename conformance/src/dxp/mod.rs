@@ -55,7 +55,7 @@ pub fn suite() -> Suite {
     );
 
     suite.fuzz("dxp", fuzz_bytes);
-    suite.fuzz("dxp-structure", fuzz_structure);
+    suite.fuzz("dxp_structure", fuzz_structure);
     suite
 }
 

@@ -28,10 +28,23 @@ pub struct FuzzTarget {
 impl FuzzTarget {
     /// The folder of inputs that once made this target fail.
     fn regressions(&self) -> PathBuf {
-        crate::kit::repository()
-            .join("conformance/fuzz/regressions")
-            .join(self.name)
+        fuzz_dir().join("regressions").join(self.name)
     }
+
+    /// Checks that cargo-fuzz can run this body.
+    fn check_declared(&self) -> Result<()> {
+        let file = format!("fuzz_targets/{}.rs", self.name);
+        let manifest = fs::read_to_string(fuzz_dir().join("Cargo.toml"))?;
+        ensure!(
+            fuzz_dir().join(&file).is_file() && manifest.contains(&file),
+            "conformance/fuzz lacks {file}, or its [[bin]]"
+        );
+        Ok(())
+    }
+}
+
+fn fuzz_dir() -> PathBuf {
+    crate::kit::repository().join("conformance/fuzz")
 }
 
 /// The vectors, checks and fuzz bodies of one format.
@@ -269,6 +282,7 @@ impl Suite {
             ),
             ("a fuzz target", !self.fuzz_targets.is_empty()),
         ];
+        let fuzz_targets = self.fuzz_targets.clone();
         Case::new(self.name, Kind::Complete, "parts", move || {
             let missing: Vec<_> = parts
                 .iter()
@@ -280,7 +294,7 @@ impl Suite {
                 "the format lacks {}",
                 missing.join(", ")
             );
-            Ok(())
+            fuzz_targets.iter().try_for_each(FuzzTarget::check_declared)
         })
     }
 

@@ -29,7 +29,8 @@ fn suite_writing(file: &'static str) -> Suite {
         || kit::payloads(50),
         |bytes| kit::same_bytes(&bytes, &hex::decode(hex::encode(&bytes))?),
     );
-    suite.fuzz("hex", |input| drop(hex::decode(input)));
+    // The name must be that of a real target.
+    suite.fuzz("zip", |input| drop(hex::decode(input)));
     suite
 }
 
@@ -136,6 +137,7 @@ fn properties_and_fuzz_bodies_can_fail() {
     );
     suite.fuzz("even", |input| assert!(input.len() % 2 == 0));
     let out = Scene::new().expect(suite, &["--all"], false, "minimal failing input: 100");
+    assert!(out.contains("lacks fuzz_targets/even.rs"), "{out}");
     assert!(
         out.contains("panicked on") && out.contains("odd.txt"),
         "{out}"
