@@ -28,6 +28,7 @@ mod dxl;
 mod dxp;
 pub mod kit;
 mod lizard;
+mod relay;
 mod runner;
 
 pub use runner::{

@@ -31,6 +31,7 @@ pub fn suite() -> Suite {
     add_other_layouts(&mut suite);
     invalid::add_to(&mut suite);
     reference::add_to(&mut suite);
+    crate::relay::add_to(&mut suite);
 
     suite.exhaustive("damage-signed", || {
         ARCX.check_damage(&ARCX.write(&samples::one_file().signed())?)
