@@ -29,6 +29,7 @@ const IN_FIELDS: &[Fault<Draft>] = &[
     ("wrong-file-size", SchemaInvalid, |d| d.files[0].size = 1 << 60),
     ("bad-metadata", SchemaInvalid, |d| d.after_tables = b"DXv1\x01\x01{".to_vec()),
     ("empty-directory-twice", SchemaInvalid, |d| d.after_tables = b"DXv1\x02\x01d\x02\x01d".to_vec()),
+    ("empty-directory-with-file", SchemaInvalid, |d| (d.strings[0], d.after_tables) = (b"d".to_vec(), b"DXv1\x02\x01d".to_vec())),
     ("unknown-entry-type", UnsupportedCodec, |d| d.files[0].kind = 9),
     ("unknown-codec", UnsupportedCodec, |d| d.blocks[0].codec = 2),
     ("chunk-past-block", InvalidOffsets, |d| (d.chunks[0].size, d.files[0].size) = (7, 7)),

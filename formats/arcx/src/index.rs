@@ -1,6 +1,5 @@
 //! A manifest with its ids resolved and every range checked, so that using it cannot go wrong.
 
-use std::collections::HashSet;
 use std::ops::Range;
 
 use dx_core::{
@@ -60,9 +59,8 @@ impl Index {
             notices: Vec::new(),
         };
         index.sort_files(options.duplicates);
-        let mut guard = EntryGuard::new(&options.limits, archive_len);
-        (index.files.iter()).try_for_each(|file| guard.admit(&file.entry))?;
-        index.check_directories_are_empty()?;
+        EntryGuard::new(&options.limits, archive_len)
+            .admit_listing(&index.files, |file| &file.entry)?;
         (options.limits).check_expansion(archive_len, index.bytes_to_decode())?;
         Ok(index)
     }
@@ -91,25 +89,6 @@ impl Index {
                 repeated
             });
         }
-    }
-
-    fn check_directories_are_empty(&self) -> Result<()> {
-        let entries = || self.files.iter().map(|file| &file.entry);
-        let fault = |path: &str| {
-            Refusal::SchemaInvalid.because(format!(
-                "the empty directory {path:?} is repeated or not empty"
-            ))
-        };
-        let mut empty = HashSet::new();
-        for directory in entries().filter(|entry| entry.kind == EntryKind::Directory) {
-            if !empty.insert(directory.path.as_str()) {
-                return Err(fault(directory.path.as_str()));
-            }
-        }
-        let mut parents = entries().flat_map(|entry| entry.path.parents());
-        parents
-            .find(|parent| empty.contains(parent))
-            .map_or(Ok(()), |parent| Err(fault(parent)))
     }
 
     /// The work of reading everything: each block once, and again for each file out of order.

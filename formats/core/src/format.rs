@@ -71,7 +71,9 @@ pub trait Format: Sync {
     fn stream(&self, input: &mut dyn Read, options: &ReadOptions, sink: &dyn Sink) -> Result<()> {
         let archive = self.open(Bytes::spool(input)?, options)?;
         archive.verify()?;
-        archive.unpack(sink)
+        archive.unpack(sink)?;
+        (archive.notices().into_iter()).for_each(|notice| sink.notice(notice));
+        Ok(())
     }
 }
 

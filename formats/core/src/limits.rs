@@ -183,6 +183,35 @@ impl EntryGuard {
         self.claim(path, role)
     }
 
+    /// Admits a whole table of contents, which must be sorted by path and list only those
+    /// directories that are empty.
+    pub fn admit_listing<T>(&mut self, rows: &[T], entry: impl Fn(&T) -> &Entry) -> Result<()> {
+        rows.iter().try_for_each(|row| self.admit(entry(row)))?;
+        let path = |at: usize| rows.get(at).map(|row| entry(row).path.as_str());
+        for (
+            at,
+            Entry {
+                path: here, kind, ..
+            },
+        ) in rows.iter().map(&entry).enumerate()
+        {
+            let has_children = || {
+                let inside = format!("{here}/");
+                let next = rows.partition_point(|row| *entry(row).path.as_str() < *inside);
+                path(next).is_some_and(|next| next.starts_with(&inside))
+            };
+            let fault = if path(at + 1).is_some_and(|next| next <= here.as_str()) {
+                "is out of order or repeated"
+            } else if *kind == EntryKind::Directory && has_children() {
+                "is listed as an empty directory, but is not empty"
+            } else {
+                continue;
+            };
+            return Err(Refusal::SchemaInvalid.because(format!("{:?} {fault}", here.as_str())));
+        }
+        Ok(())
+    }
+
     fn claim(&mut self, path: &str, role: Role) -> Result<()> {
         self.table_size += path.len() as u64 + NAME_OVERHEAD;
         self.limits

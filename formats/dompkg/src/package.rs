@@ -4,8 +4,8 @@ use std::io::Write;
 
 use dx_core::keys::PublicKey;
 use dx_core::{
-    Archive, Bytes, Discard, Entry, EntryGuard, EntryKind, EntryPath, Limits, Metadata,
-    ReadOptions, Refusal, Result, Sha256, Sink, Verified, pipeline,
+    Archive, Bytes, Discard, Entry, EntryGuard, EntryPath, Metadata, ReadOptions, Refusal, Result,
+    Sha256, Sink, Verified, pipeline,
 };
 
 use crate::chunk::{self, CHUNK_SIZE, Chunk};
@@ -38,7 +38,7 @@ impl Package {
         let json = tlv::json_manifest(header.manifest.of(&bytes))?;
         let object = Object::parse(json).map_err(in_manifest)?;
         let manifest = Manifest::from_object(&object).map_err(in_manifest)?;
-        check_files(&manifest.files, limits, bytes.len() as u64)?;
+        EntryGuard::new(limits, bytes.len() as u64).admit_listing(&manifest.files, |file| file)?;
         manifest.check_digest(&object)?;
 
         let table = header.chunk_table.of(&bytes);
@@ -128,28 +128,6 @@ impl Package {
             },
         )
     }
-}
-
-fn check_files(files: &[Entry], limits: &Limits, package_len: u64) -> Result<()> {
-    let mut guard = EntryGuard::new(limits, package_len);
-    files.iter().try_for_each(|file| guard.admit(file))?;
-    let fault = |file: &Entry, fault| {
-        Refusal::SchemaInvalid.because(format!("the entry {:?} {fault}", file.path.as_str()))
-    };
-    if let Some(pair) = files.windows(2).find(|pair| pair[0].path >= pair[1].path) {
-        return Err(fault(&pair[1], "is out of order"));
-    }
-    for directory in files
-        .iter()
-        .filter(|file| file.kind == EntryKind::Directory)
-    {
-        let inside = format!("{}/", directory.path);
-        let next = files.partition_point(|file| file.path.as_str() < inside.as_str());
-        if (files.get(next)).is_some_and(|file| file.path.as_str().starts_with(&inside)) {
-            return Err(fault(directory, "is a directory that is not empty"));
-        }
-    }
-    Ok(())
 }
 
 fn check_hash(what: &str, bytes: &[u8], expected: Sha256) -> Result<()> {
