@@ -72,8 +72,9 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
     }
     context.shell.print(&text)?;
 
-    let view = archive
-        .json_view()?
+    let view = (context.shell.is_json().then(|| archive.json_view()))
+        .transpose()?
+        .flatten()
         .and_then(|json| serde_json::from_str::<serde_json::Value>(&json).ok());
     Ok(Report::new()
         .with("format", artifact.format.name())
