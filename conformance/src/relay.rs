@@ -14,6 +14,7 @@ const FORMATS: &[&dyn Format] = &[
     &dx_classic::TarGz,
     &dx_classic::TarZst,
     &dx_classic::Zip,
+    &dx_cpac::Cpar,
     &dx_dompkg::Dompkg,
     &dx_dxp::Dxp,
 ];
