@@ -73,6 +73,22 @@ pub(super) fn register(suite: &mut Suite) {
         )
     });
     suite.exhaustive("handlers-read-files-as-people-save-them", saved_forms);
+    suite.exhaustive("csv-reads-rows-longer-than-its-sample", || {
+        let row = |row: usize| {
+            (0..400)
+                .map(|column| format!("{},", 1_000_003 * (column + 1000) + row * column))
+                .collect::<String>()
+        };
+        let table: Vec<String> = (0..10).map(row).collect();
+        let mut options = Options::default();
+        options.extension = Some("csv".into());
+        let analysis = options.analyze(table.join("\n").as_bytes())?;
+        ensure!(
+            analysis.handler == Some(dx_cpac::Handler::Csv) && analysis.columns.len() == 401,
+            "{analysis}"
+        );
+        Ok(())
+    });
     suite.exhaustive("json-finds-its-footing-from-any-offset", || {
         let minified: Vec<u8> = samples::json_lines(6000)
             .into_iter()
@@ -150,6 +166,7 @@ fn saved_forms() -> Result<()> {
                 "UTF-16BE",
                 marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
             ),
+            ("CR", text.replace('\n', "\r").into_bytes()),
             ("Latin-1", text.chars().map(|c| c as u8).collect()),
         ];
         let clean = size(text.as_bytes(), &Options::default())?;

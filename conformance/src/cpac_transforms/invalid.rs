@@ -133,7 +133,7 @@ fn faults() -> Vec<Fault> {
             b"hihi",
             (44, 1),
         ),
-        fault("handler-unknown-encoding", "csv", &table, b"a;b;", (1, 3)),
+        fault("handler-unknown-encoding", "csv", &table, b"a;b;", (1, 4)),
         fault(
             "handler-field-without-column",
             "json",

@@ -11,6 +11,8 @@ const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 const MAX_QUOTED: usize = 4096;
 /// The header is compared with this many rows.
 const HEADER_EVIDENCE: usize = 32;
+/// If the usual sample has fewer rows, the delimiter is judged on a larger one.
+const MIN_ROWS: usize = 8;
 const BOM: &[u8] = b"\xef\xbb\xbf";
 
 struct Rows<'a> {
@@ -91,7 +93,10 @@ impl<'a> Rows<'a> {
 
 /// The delimiter that splits most rows into the same number of fields, and that number.
 pub(super) fn delimiter(text: &[u8]) -> Option<(u8, usize)> {
-    let sample = estimate::middle(text, SNIFF, 1);
+    let mut sample = estimate::middle(text, SNIFF, 1);
+    if memchr::memchr_iter(b'\n', sample).count() < MIN_ROWS {
+        sample = estimate::middle(text, MIN_ROWS * SNIFF, 1);
+    }
     let fits = DELIMITERS.into_iter().filter_map(|delimiter| {
         let mut widths: Vec<usize> = Rows::new(sample, delimiter)
             .values()

@@ -7,12 +7,12 @@
 mod column_reader;
 mod column_writer;
 mod csv;
+mod encoding;
 mod json;
 mod log;
 mod records;
 mod table;
 mod timestamp;
-mod utf16;
 mod xml;
 mod yaml;
 
@@ -23,8 +23,8 @@ use dx_core::{Cursor, Result};
 use crate::constraint::ColumnReport;
 use crate::transform::estimate;
 use crate::transform::wire::{Output, Writer};
+use encoding::Encoding;
 use table::Table;
-use utf16::Encoding;
 
 /// The kind of a text is judged on this many bytes.
 const SNIFF: usize = 8 << 10;

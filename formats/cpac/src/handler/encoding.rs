@@ -1,4 +1,4 @@
-//! Lets the handlers read UTF-16, by way of UTF-8.
+//! Turns UTF-16, and lines that end in a bare carriage return, into text that the parsers read.
 
 use std::borrow::Cow;
 
@@ -13,6 +13,8 @@ pub(super) enum Encoding {
     Bytes = 0,
     Utf16Le = 1,
     Utf16Be = 2,
+    /// As `Bytes`, with carriage returns and line feeds exchanged.
+    CarriageReturns = 3,
 }
 
 impl Encoding {
@@ -20,7 +22,15 @@ impl Encoding {
     /// UTF-16 counts as binary, since it could not be restored.
     pub fn narrow(input: &[u8], lossy: bool) -> Option<(Encoding, Cow<'_, [u8]>)> {
         if memchr::memchr(0, input).is_none() {
-            return Some((Encoding::Bytes, Cow::Borrowed(input)));
+            let count = |byte| memchr::memchr_iter(byte, input).count();
+            return Some(if count(b'\r') > 2 * count(b'\n') + 1 {
+                (
+                    Encoding::CarriageReturns,
+                    Cow::Owned(exchange_line_ends(input)),
+                )
+            } else {
+                (Encoding::Bytes, Cow::Borrowed(input))
+            });
         }
         let (units, odd_byte) = input.as_chunks::<2>();
         let zeros = |side: usize| units.iter().filter(|unit| unit[side] == 0).count();
@@ -48,7 +58,7 @@ impl Encoding {
 
     pub fn write(self, narrow_len: usize, out: &mut Writer) {
         out.byte(self as u8);
-        if self != Encoding::Bytes {
+        if matches!(self, Encoding::Utf16Le | Encoding::Utf16Be) {
             out.size(narrow_len);
         }
     }
@@ -63,6 +73,10 @@ impl Encoding {
             0 => return read_text(input, output),
             1 => u16::to_le_bytes,
             2 => u16::to_be_bytes,
+            3 => {
+                let text = Output::filled(output.room(), |text| read_text(input, text))?;
+                return output.push(&exchange_line_ends(&text));
+            }
             _ => return Err(malformed("the text encoding is unknown")),
         };
         let text = Output::filled(input.size(output.room() / 2 * 3)?, |text| {
@@ -72,4 +86,13 @@ impl Encoding {
         text.encode_utf16()
             .try_for_each(|unit| output.push(&unit_bytes(unit)))
     }
+}
+
+fn exchange_line_ends(text: &[u8]) -> Vec<u8> {
+    let exchange = |&byte| match byte {
+        b'\r' => b'\n',
+        b'\n' => b'\r',
+        other => other,
+    };
+    text.iter().map(exchange).collect()
 }
