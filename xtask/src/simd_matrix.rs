@@ -141,14 +141,10 @@ impl Run {
 }
 
 /// Builds the tests. The kernels are optimised, since that is the code that users run.
-fn build(cargo: Cmd<'_>, selection: &[&str]) -> Result<PathBuf> {
-    let optimised = "profile.dev.package.dx-cpac.opt-level=2";
-    support::build(
-        cargo
-            .args(["test", "--no-run", "--test", "simd", "--config", optimised])
-            .args(selection),
-        "simd",
-    )
+fn build(cargo: Cmd<'_>, profile: &str, selection: &[&str]) -> Result<PathBuf> {
+    let cargo = cargo.args(["test", "--no-run", "--test", "simd", "--profile", profile]);
+    let optimised = format!("--config=profile.{profile}.package.dx-cpac.opt-level=2");
+    support::build(cargo.arg(optimised).args(selection), "simd")
 }
 
 fn judged(result: Result<String>) -> Outcome {
@@ -210,8 +206,16 @@ fn emulated_neon(sh: &Shell, args: &Args) -> Result<Outcome> {
         };
         cargo = rust.configure(cargo);
     }
-    Ok(judged(
-        build(cargo, &["-p", "dx-cpac", "--target", AARCH64]).and_then(|program| {
+    // The dependencies are built for this one program, so none of them is optimised.
+    let selection = [
+        "-p",
+        "dx-cpac",
+        "--target",
+        AARCH64,
+        "--config=profile.release.opt-level=0",
+    ];
+    Ok(judged(build(cargo, "release", &selection).and_then(
+        |program| {
             let words = vec![
                 qemu.into(),
                 "-L".into(),
@@ -219,15 +223,15 @@ fn emulated_neon(sh: &Shell, args: &Args) -> Result<Outcome> {
                 program.into(),
             ];
             Program { sh, words }.test_emulated("neon", "sse2")
-        }),
-    ))
+        },
+    )))
 }
 
 pub fn run(sh: &Shell, args: &Args) -> Result<bool> {
     // `--workspace` gives the dependencies the features that they are already built with.
     let native = Program {
         sh,
-        words: vec![build(support::cargo(sh), &["--workspace"])?.into()],
+        words: vec![build(support::cargo(sh), "dev", &["--workspace"])?.into()],
     };
     // Scalar always runs: its frames are what the others must match.
     let wanted = |tier: &&str| {
