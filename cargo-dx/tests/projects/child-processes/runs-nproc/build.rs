@@ -1,0 +1,5 @@
+include!("../shell.rs");
+
+fn main() {
+    stamp_with_output_of("nproc");
+}

@@ -1,0 +1,1 @@
+pub static STAMP: &str = env!("STAMP");

@@ -1,0 +1,1 @@
+pub static HOME: &str = env!("HOME");

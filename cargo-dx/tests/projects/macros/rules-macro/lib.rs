@@ -1,0 +1,6 @@
+#[macro_export]
+macro_rules! text {
+    () => {
+        env!("CARGO_HOME")
+    };
+}

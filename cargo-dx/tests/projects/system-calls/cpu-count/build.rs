@@ -1,0 +1,4 @@
+fn main() {
+    let stamp = std::thread::available_parallelism().unwrap();
+    println!("cargo:rustc-env=STAMP={stamp:?}");
+}

@@ -1,0 +1,1 @@
+const char *stamp(void) { return "source of " __TIMESTAMP__; }

@@ -1,0 +1,1 @@
+pub static STAMP: &&str = &banner::STAMP;
