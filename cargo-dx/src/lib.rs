@@ -10,6 +10,7 @@
 //! ```
 
 mod artifact;
+mod audit;
 mod build;
 pub mod cli;
 mod commands;
@@ -42,7 +43,9 @@ use std::process::ExitCode;
 ///
 /// Builds call the current executable as their rustc wrapper, so its `main` must come here.
 pub fn run(args: Vec<OsString>) -> ExitCode {
-    if let Some(status) = build::wrapper::run_if_called(&args) {
+    if let Some(status) =
+        audit::run_if_called(&args).or_else(|| build::wrapper::run_if_called(&args))
+    {
         return status;
     }
     let cli = match cli::parse(args) {

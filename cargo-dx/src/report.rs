@@ -17,6 +17,15 @@ impl Report {
         Self::default()
     }
 
+    /// The fields of a struct.
+    pub fn of(fields: &impl Serialize) -> Self {
+        Self(
+            serde_json::to_value(fields)
+                .and_then(serde_json::from_value)
+                .unwrap_or_default(),
+        )
+    }
+
     /// Sets a field. A path that is not UTF-8, the one thing that JSON cannot hold, becomes null.
     #[must_use]
     pub fn with(mut self, key: &str, value: impl Serialize) -> Self {

@@ -40,12 +40,17 @@ impl Build<'_> {
     ///
     /// Gives the tree of what will be built: on each line a depth, a space and a package.
     pub fn fetch(&self) -> Result<String> {
+        self.fetch_for(self.project)
+    }
+
+    /// As [`fetch`](Self::fetch) in a copy of `original`, whose lock file is the one to mend.
+    pub fn fetch_for(&self, original: &Project) -> Result<String> {
         let lock_failure = |fault: &str, remedy: &str| {
             Failure::cannot(
                 "error.lock_file",
                 format!(
                     "`{}` {fault}",
-                    paths::shown(&self.project.lock_file()).display()
+                    paths::shown(&original.lock_file()).display()
                 ),
             )
             .with_hint(format!(

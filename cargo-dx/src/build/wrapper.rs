@@ -57,13 +57,6 @@ enum Scope {
 impl Plan {
     pub fn new(project: &Project, remap: Remap, target_directory: &Path) -> Self {
         let build = &project.config.build;
-        let ours = env::current_exe().ok();
-        let is_useful = |wrapper: &PathBuf| {
-            let name = wrapper.file_stem().unwrap_or_default();
-            !name.is_empty()
-                && !CACHES.iter().any(|cache| name == *cache)
-                && Some(wrapper) != ours.as_ref()
-        };
         let unstable_metadata = if project.outside.iter().any(|package| package.is_patch) {
             Scope::Everything
         } else if !project.outside.is_empty() || build.rustc_workspace_wrapper.is_some() {
@@ -73,7 +66,7 @@ impl Plan {
         };
         Self {
             remap,
-            inner: build.rustc_wrapper.clone().filter(is_useful),
+            inner: own_wrapper(project),
             unstable_metadata,
             notes: notes_in(target_directory),
         }
@@ -144,6 +137,18 @@ impl Plan {
         );
         Ok(())
     }
+}
+
+/// The wrapper that the project sets, unless it is a cache or this executable.
+pub(crate) fn own_wrapper(project: &Project) -> Option<PathBuf> {
+    let ours = env::current_exe().ok();
+    let is_useful = |wrapper: &PathBuf| {
+        let name = wrapper.file_stem().unwrap_or_default();
+        !name.is_empty()
+            && !CACHES.iter().any(|cache| name == *cache)
+            && Some(wrapper) != ours.as_ref()
+    };
+    project.config.build.rustc_wrapper.clone().filter(is_useful)
 }
 
 fn notes_in(target_directory: &Path) -> PathBuf {

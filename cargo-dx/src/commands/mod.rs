@@ -1,5 +1,6 @@
 //! One module for each command: its arguments, and a `run` that gives the fields of its JSON.
 
+mod audit;
 mod cat;
 mod convert;
 mod cpac;
@@ -21,6 +22,7 @@ use crate::report::Report;
 pub(crate) enum Command {
     Pack(Box<pack::Args>),
     Verify(verify::Args),
+    Audit(audit::Args),
     Diff(diff::Args),
     List(list::Args),
     Info(info::Args),
@@ -45,6 +47,7 @@ impl Command {
         match self {
             Self::Pack(args) => pack::run(*args, context),
             Self::Verify(args) => verify::run(args, context),
+            Self::Audit(args) => audit::run(args, context),
             Self::Diff(args) => diff::run(args, context),
             Self::List(args) => list::run(args, context),
             Self::Info(args) => info::run(args, context),

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use crate::failure::Result;
 
-pub(crate) use content::{Explanation, explain};
+pub(crate) use content::{Explanation, clip, explain};
 pub(crate) use fields::{FieldChange, compare_fields};
 pub(crate) use render::Rendering;
 

@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 mod archives;
+mod audit;
 mod convert;
 #[cfg(feature = "cpac")]
 mod cpac;

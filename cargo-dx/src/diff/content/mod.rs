@@ -226,7 +226,7 @@ fn common_prefix<T: PartialEq>(
 }
 
 /// At most `len` characters of `text`, from the `skip`-th, with `…` for what is left out.
-fn clip(text: &str, skip: usize, len: usize) -> String {
+pub(crate) fn clip(text: &str, skip: usize, len: usize) -> String {
     let mut rest = text.chars().skip(skip);
     let shown: String = rest.by_ref().take(len).collect();
     let mark = |is_cut| if is_cut { "…" } else { "" };

@@ -1,0 +1,415 @@
+//! Running single units again, inside the first build.
+//!
+//! A replay leaves the build as it found it. To try another path, the directories themselves are
+//! moved for the time of the run, so that nothing but the path changes.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, Instant, SystemTime};
+
+use dx_core::scratch::Scratch;
+use dx_core::{IoContext, Threads, pipeline};
+use indicatif::ProgressBar;
+
+use super::call::{Call, Relocation};
+use super::dep_info::DepInfo;
+use super::directives;
+use super::factor::{Factor, Variation};
+use super::graph::{Graph, Id, Unit};
+use super::output::{Output, Part};
+use super::setup::{Conditions, Setup};
+use super::site::{self, Site, Sources};
+use super::timeline::{Phase, Timeline};
+use crate::failure::Result;
+use crate::interrupt::Supervised;
+use crate::shell;
+
+/// How far a replay of rustc goes. A build script always runs whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Depth {
+    /// Macros only: all that a crate's own code can learn of its surroundings, at a fraction of the cost.
+    Expansion,
+    Whole,
+}
+
+/// The surroundings of a replay.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Trial {
+    pub variation: Variation,
+    /// The file names of macros that get other surroundings than the rest of rustc.
+    pub scope: Option<(Vec<String>, Variation)>,
+    /// Writes of this text are traced.
+    pub needle: Option<String>,
+}
+
+impl From<Variation> for Trial {
+    fn from(variation: Variation) -> Self {
+        Self {
+            variation,
+            ..Self::default()
+        }
+    }
+}
+
+/// A replay that succeeded.
+#[derive(Debug)]
+pub(super) struct Run {
+    pub output: Output,
+    /// Of an expansion.
+    pub dep_info: DepInfo,
+    pub trace: String,
+    pub duration: Duration,
+}
+
+/// The outputs that [`Lab::install`] replaced, oldest first.
+pub(super) type Replaced = Vec<(Id, Output)>;
+
+pub(super) struct Lab<'a> {
+    pub setup: &'a Setup,
+    pub graph: &'a Graph,
+    /// The name of the checkout's directory.
+    pub name: &'a str,
+    pub sources: &'a Sources,
+    pub timeline: &'a Timeline,
+    pub progress: ProgressBar,
+    pub threads: Threads,
+    /// What each build script has told cargo, as things stand.
+    pub directives: Vec<String>,
+    /// The surroundings in which each unit gives the output that stands.
+    pub bases: Vec<Variation>,
+}
+
+impl Lab<'_> {
+    pub fn site(&self, variation: &Variation) -> Site {
+        Site::new(&self.setup.scratch, self.name, variation)
+    }
+
+    /// The output that stands.
+    pub fn current(&self, id: Id) -> Result<Output> {
+        read_output(&self.graph.units[id], &self.directives[id])
+    }
+
+    /// Replays a unit. `None` if it fails or hangs.
+    pub fn run(&self, id: Id, depth: Depth, trial: &Trial) -> Result<Option<Run>> {
+        let unit = &self.graph.units[id];
+        let action = describe(unit.call(), depth, &trial.variation);
+        self.progress
+            .set_message(shell::escape(&format!("{}: {action}", unit.package)).into_owned());
+        let bench = Scratch::directory_in(&self.setup.scratch, "replay-")?;
+        let [stdout, trace, dep_info] =
+            ["stdout", "trace", "expansion.d"].map(|name| bench.path().join(name));
+
+        let mut call = self.call(id, &trial.variation);
+        if depth == Depth::Expansion {
+            only_expand(&mut call, &dep_info);
+        }
+        let scoped_call = trial
+            .scope
+            .as_ref()
+            .map(|(_, variation)| self.call(id, variation));
+        let scope = trial
+            .scope
+            .as_ref()
+            .zip(scoped_call.as_ref())
+            .map(|((libraries, variation), call)| (&libraries[..], call, variation));
+        let conditions = Conditions {
+            trace: Some(&trace),
+            needle: trial.needle.as_deref(),
+            scope,
+        };
+        let mut command = self.setup.command(&call, &trial.variation, &conditions)?;
+        command
+            .stdout(File::create(&stdout)?)
+            .stderr(File::create(bench.path().join("stderr"))?);
+
+        let put_aside = if depth == Depth::Whole {
+            self.put_aside(unit, bench.path())?
+        } else {
+            Vec::new()
+        };
+        let (started, stopwatch) = (SystemTime::now(), Instant::now());
+        let succeeded = self.on_disk(&trial.variation, || {
+            finishes(
+                &mut command,
+                unit.first.duration * 20 + Duration::from_secs(60),
+            )
+        })?;
+        let duration = stopwatch.elapsed();
+        self.timeline.add(
+            Phase::Experiment,
+            unit.package.clone(),
+            action,
+            started,
+            duration,
+        );
+
+        let printed = fs::read(&stdout).cannot("read", &stdout)?;
+        let output = match depth {
+            _ if !succeeded => None,
+            Depth::Expansion => Some(Output::from([(Part::Expansion, printed)])),
+            Depth::Whole => {
+                let back = self
+                    .site(&trial.variation)
+                    .relocation_to(&self.site(&Variation::default()));
+                let has_links = directives::metadata_prefix(&call).is_some();
+                read_output(
+                    unit,
+                    &directives::normalize(&String::from_utf8_lossy(&printed), has_links, &[&back]),
+                )
+                .ok()
+            }
+        };
+        for (place, kept) in put_aside {
+            let _ = fs::rename(&place, kept.with_extension("replayed"));
+            site::rename(&kept, &place).cannot("restore", &place)?;
+        }
+        let trace = String::from_utf8_lossy(&fs::read(&trace).unwrap_or_default()).into_owned();
+        Ok(output.map(|output| Run {
+            output,
+            dep_info: DepInfo::read(&dep_info, &call.directory),
+            trace,
+            duration,
+        }))
+    }
+
+    /// The call that cargo would make as things stand, at the site of `variation`.
+    fn call(&self, id: Id, variation: &Variation) -> Call {
+        let unit = &self.graph.units[id];
+        let mut call = unit.call().clone();
+        let mut inputs = Vec::new();
+        for script_id in unit
+            .inputs
+            .union(&unit.tainted_by)
+            .filter(|input| self.graph.units[**input].call().is_script)
+        {
+            let (script, standing) = (&self.graph.units[*script_id], &self.directives[*script_id]);
+            directives::apply(&mut call, script.call(), &script.directives[0], standing);
+            inputs.extend(directives::variables(standing).map(|(name, _)| name.to_owned()));
+        }
+        // Cargo's job server is gone.
+        call.env
+            .extend(["CARGO_MAKEFLAGS", "MAKEFLAGS", "MFLAGS"].map(|name| (name.to_owned(), None)));
+
+        // An input may name a file by its path in either build, and each build would have remapped that.
+        let (first, second) = (
+            self.site(&Variation::default()),
+            self.site(&Variation::default().flipping(&self.setup.factors)),
+        );
+        let (rules, args): (Vec<_>, Vec<_>) = call
+            .args
+            .iter()
+            .cloned()
+            .partition(|arg| arg.starts_with("--remap-path-prefix="));
+        let mut call =
+            Call { args, ..call }.relocated(&first.relocation_to(&self.site(variation)), &inputs);
+        let to_second: Relocation = first.relocation_to(&second);
+        call.args.extend(
+            rules
+                .into_iter()
+                .flat_map(|rule| [to_second.text(&rule), rule]),
+        );
+        call
+    }
+
+    /// Clears the way for a unit's output. Gives each place, and where what was there is kept.
+    fn put_aside(&self, unit: &Unit, bench: &Path) -> Result<Vec<(PathBuf, PathBuf)>> {
+        let out_dir = unit.call().out_dir().filter(|_| unit.call().is_script);
+        let checkout = self.site(&Variation::default()).checkout;
+        let places = unit
+            .first
+            .outputs
+            .iter()
+            .chain(&out_dir)
+            .chain(&unit.strays)
+            .filter(|place| place.exists());
+        let mut put_aside = Vec::new();
+        for (number, place) in places.enumerate() {
+            let kept = bench.join(number.to_string());
+            fs::rename(place, &kept).cannot("move", place)?;
+            let was_checked_out = place
+                .strip_prefix(&checkout)
+                .map_or(unit.strays.contains(place), |inside| {
+                    self.sources.contains(inside)
+                });
+            if Some(place) == out_dir.as_ref() {
+                fs::create_dir(place).cannot("create", place)?;
+            } else if was_checked_out {
+                fs::copy(&kept, place).cannot("copy", place)?;
+            }
+            put_aside.push((place.clone(), kept));
+        }
+        Ok(put_aside)
+    }
+
+    /// Runs `work` while the directories are where, and the sources as, `variation` says.
+    fn on_disk<T>(&self, variation: &Variation, work: impl FnOnce() -> T) -> Result<T> {
+        let (home, away) = (self.site(&Variation::default()), self.site(variation));
+        let restamps = variation.has(&Factor::SourceTimes) || variation.has(&Factor::SourceModes);
+        if restamps {
+            self.sources.stamp(&home.checkout, self.setup, variation);
+        }
+        home.move_to(&away)?;
+        home.forward_to(&away);
+        let outcome = work();
+        away.move_to(&home)?;
+        away.forward_to(&home);
+        if restamps {
+            self.sources
+                .stamp(&home.checkout, self.setup, &Variation::default());
+        }
+        Ok(outcome)
+    }
+
+    /// Makes `output` the one that stands. Gives the one that it replaces, unless they are equal.
+    pub fn install(&mut self, id: Id, output: &Output) -> Result<Option<Output>> {
+        let old = self.current(id)?;
+        if old == *output {
+            return Ok(None);
+        }
+        for part in super::output::differing(&old, output) {
+            let Some(file) = part.file() else {
+                self.directives[id] =
+                    String::from_utf8_lossy(output.get(part).map_or(&[], Vec::as_slice))
+                        .into_owned();
+                continue;
+            };
+            // Removed first, because cargo's copy of a final file is a hard link.
+            let permissions = file.metadata().map(|metadata| metadata.permissions());
+            let _ = fs::remove_file(file);
+            if let Some(bytes) = output.get(part) {
+                fs::create_dir_all(file.parent().unwrap_or(file))
+                    .and_then(|()| fs::write(file, bytes))
+                    .cannot("write", file)?;
+                permissions
+                    .into_iter()
+                    .try_for_each(|permissions| fs::set_permissions(file, permissions))
+                    .cannot("write", file)?;
+            }
+        }
+        Ok(Some(old))
+    }
+
+    /// Installs `output` and rebuilds those of `among` that it changes, stopping wherever the change
+    /// dies out. Notes all that it replaces in `replaced`, and says whether everything built.
+    pub fn spread(
+        &mut self,
+        id: Id,
+        output: &Output,
+        among: &BTreeSet<Id>,
+        replaced: &mut Replaced,
+    ) -> Result<bool> {
+        replaced.extend(self.install(id, output)?.map(|old| (id, old)));
+        let units = &self.graph.units;
+        let mut waiting: BTreeSet<_> = among.range(id + 1..).copied().collect();
+        while !waiting.is_empty() {
+            let ready: Vec<_> = waiting
+                .iter()
+                .copied()
+                .filter(|id| units[*id].tainted_by.is_disjoint(&waiting))
+                .collect();
+            waiting.retain(|id| !ready.contains(id));
+            let is_stale = |id: &Id| {
+                replaced
+                    .iter()
+                    .any(|(changed, _)| units[*id].tainted_by.contains(changed))
+            };
+            let stale: Vec<_> = ready.into_iter().filter(is_stale).collect();
+
+            let mut runs = Vec::new();
+            let rebuild = |(): &mut (), id: &Id| {
+                Ok((
+                    *id,
+                    self.run(*id, Depth::Whole, &self.bases[*id].clone().into()),
+                ))
+            };
+            pipeline::ordered(
+                self.threads,
+                &stale,
+                || (),
+                rebuild,
+                |run| {
+                    runs.push(run);
+                    Ok(())
+                },
+            )?;
+            for (id, run) in runs {
+                let Some(run) = run? else { return Ok(false) };
+                replaced.extend(self.install(id, &run.output)?.map(|old| (id, old)));
+            }
+        }
+        Ok(true)
+    }
+
+    pub fn undo(&mut self, replaced: Replaced) -> Result<()> {
+        replaced
+            .iter()
+            .rev()
+            .try_for_each(|(id, old)| self.install(*id, old).map(drop))
+    }
+}
+
+fn read_output(unit: &Unit, directives: &str) -> Result<Output> {
+    let mut output = Output::from_iter(
+        unit.call()
+            .is_script
+            .then(|| (Part::Directives, directives.into())),
+    );
+    for file in unit.files() {
+        let bytes = fs::read(&file).cannot("read", &file)?;
+        output.insert(Part::File(file), bytes);
+    }
+    Ok(output)
+}
+
+/// Has rustc print the crate with its macros expanded, and stop. The flag for that is unstable, so it
+/// serves only to look: where it fails or shows nothing, the whole compilation is replayed.
+fn only_expand(call: &mut Call, dep_info: &Path) {
+    call.args.retain(|arg| !arg.starts_with("--emit="));
+    call.args.extend([
+        "-Zunpretty=expanded".to_owned(),
+        format!("--emit=dep-info={}", dep_info.display()),
+    ]);
+    call.env
+        .insert("RUSTC_BOOTSTRAP".to_owned(), Some("1".to_owned()));
+}
+
+fn finishes(command: &mut Command, patience: Duration) -> bool {
+    let Ok(mut supervised) = Supervised::spawn(command) else {
+        return false;
+    };
+    let started = Instant::now();
+    while started.elapsed() < patience {
+        match supervised.child.try_wait() {
+            Ok(None) => std::thread::sleep(
+                (started.elapsed() / 20).clamp(Duration::from_millis(1), Duration::from_millis(20)),
+            ),
+            ended => return ended.ok().flatten().is_some_and(|status| status.success()),
+        }
+    }
+    false
+}
+
+/// What a replay does, in a few words.
+pub(super) fn describe(call: &Call, depth: Depth, variation: &Variation) -> String {
+    let action = match depth {
+        _ if call.is_script => "run build script",
+        Depth::Expansion => "expand macros",
+        Depth::Whole if call.compiles_script() => "compile build script",
+        Depth::Whole => "compile",
+    };
+    let causes: BTreeSet<_> = variation.flipped.iter().map(Factor::cause).collect();
+    match causes.len() {
+        0 => action.to_owned(),
+        1..=3 => format!(
+            "{action}, varying {}",
+            causes
+                .iter()
+                .map(ToString::to_string)
+                .collect::<Vec<_>>()
+                .join(", ")
+        ),
+        count => format!("{action}, varying {count} causes"),
+    }
+}

@@ -1,0 +1,176 @@
+//! One unit as the subject of a search.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use super::factor::{Cause, Factor, Lever, Variation};
+use super::graph::Id;
+use super::lab::{Depth, Lab, Run, Trial};
+use super::output::{self, Footprint, Output};
+use super::search::{Effect, Subject};
+use super::setup::{CANARY, HOSTS, SECOND_LANGUAGE, USERS};
+use crate::failure::Result;
+use crate::units;
+
+pub(super) struct Probe<'a> {
+    pub lab: &'a Lab<'a>,
+    pub id: Id,
+    pub depth: Depth,
+    runs: Vec<(Trial, Rc<Run>)>,
+}
+
+impl<'a> Probe<'a> {
+    pub fn new(lab: &'a Lab<'a>, id: Id, depth: Depth) -> Self {
+        Self {
+            lab,
+            id,
+            depth,
+            runs: Vec::new(),
+        }
+    }
+
+    /// An earlier run of `trial`, or else a new one.
+    pub fn recall(&mut self, trial: &Trial) -> Result<Option<Rc<Run>>> {
+        match self.runs.iter().find(|(known, _)| known == trial) {
+            Some((_, run)) => Ok(Some(run.clone())),
+            None => self.replay(trial),
+        }
+    }
+
+    fn replay(&mut self, trial: &Trial) -> Result<Option<Rc<Run>>> {
+        let run = self.lab.run(self.id, self.depth, trial)?.map(Rc::new);
+        self.runs.retain(|(known, _)| known != trial);
+        self.runs
+            .extend(run.clone().map(|run| (trial.clone(), run)));
+        Ok(run)
+    }
+
+    /// Whether the value that `factor` has in just one of the builds shows in just that output.
+    fn shows(&self, factor: &Factor, baseline: &Output, contrast: &Output) -> bool {
+        let site = self.lab.site(&Variation::default().flipping([factor]));
+        let clock =
+            |seconds: u64| vec![format!("{:.7}", seconds.to_string()), units::date(seconds)];
+        let values = match factor {
+            Factor::Clock => clock(self.lab.setup.clocks()[1]),
+            Factor::SourceTimes => clock(self.lab.setup.source_times()[1]),
+            Factor::BuildPath => vec![
+                site.checkout.display().to_string(),
+                site.target.display().to_string(),
+            ],
+            Factor::CargoHome => vec![site.cargo_home.display().to_string()],
+            Factor::User => vec![USERS[1].into()],
+            Factor::Host => vec![HOSTS[1].into()],
+            Factor::Locale => vec![SECOND_LANGUAGE.into()],
+            Factor::Canary => vec![CANARY.into()],
+            Factor::Variable(name) => {
+                return std::env::var(name).is_ok_and(|value| {
+                    value.len() > 3
+                        && output::contains(baseline, &value)
+                        && !output::contains(contrast, &value)
+                });
+            }
+            _ => Vec::new(),
+        };
+        values
+            .iter()
+            .any(|value| output::contains(contrast, value) && !output::contains(baseline, value))
+    }
+
+    /// Joins to an effect those that are the same fault seen from another side.
+    pub fn fold(&self, baseline: &Output, effects: Vec<Effect>) -> Vec<Effect> {
+        let mut ranked: Vec<_> = effects
+            .into_iter()
+            .map(|effect| (Footprint::new(baseline, &effect.output), effect))
+            .collect();
+        ranked.sort_by_key(|(_, effect)| {
+            (
+                effect.lever != Lever::Factor(Factor::Canary),
+                effect.lever.cause() != Cause::Randomness,
+                effect.lever.cause() != Cause::Clock,
+            )
+        });
+        let mut kept: Vec<(Footprint, Effect)> = Vec::new();
+        for (footprint, effect) in ranked {
+            let is_part_of =
+                |factor: &Factor, (greater_footprint, greater): &(Footprint, Effect)| {
+                    let is_mixed_in = footprint.is_on_the_words_of(greater_footprint)
+                        && !self.shows(factor, baseline, &effect.output);
+                    match (greater.lever.cause(), factor) {
+                        // A list of all variables holds those that carry the other factors.
+                        _ if greater.lever == Lever::Factor(Factor::Canary) => {
+                            let carriers = factor.carriers();
+                            !carriers.is_empty()
+                                && (is_mixed_in
+                                    || carriers
+                                        .iter()
+                                        .any(|name| footprint.old_text.contains(name)))
+                        }
+                        // A time stamp in local words.
+                        (Cause::Clock, Factor::Timezone | Factor::Locale) => {
+                            footprint.is_on_the_lines_of(greater_footprint)
+                        }
+                        // Anything may shift a stream of random numbers or of clock readings.
+                        (Cause::Clock | Cause::Randomness, _) => {
+                            is_mixed_in && factor.variable().is_none()
+                        }
+                        _ => false,
+                    }
+                };
+            let greater = effect.lever.factor().and_then(|factor| {
+                Some((
+                    factor,
+                    kept.iter()
+                        .position(|greater| is_part_of(factor, greater))?,
+                ))
+            });
+            match greater {
+                Some((factor, at)) => kept[at].1.also.push(factor.clone()),
+                None => kept.push((footprint, effect)),
+            }
+        }
+        kept.into_iter().map(|(_, effect)| effect).collect()
+    }
+}
+
+impl Subject for Probe<'_> {
+    fn run(&mut self, variation: &Variation) -> Result<Option<Output>> {
+        Ok(self
+            .replay(&variation.clone().into())?
+            .map(|run| run.output.clone()))
+    }
+
+    fn repeats(&self) -> usize {
+        match self
+            .runs
+            .iter()
+            .map(|(_, run)| run.duration.as_millis())
+            .min()
+            .unwrap_or_default()
+        {
+            0..100 => 3,
+            100..500 => 1,
+            _ => 0,
+        }
+    }
+
+    fn hints(&self, baseline: &Output, contrast: &Output) -> Vec<Factor> {
+        let shown: Vec<_> = self
+            .lab
+            .setup
+            .factors
+            .iter()
+            .filter(|factor| self.shows(factor, baseline, contrast))
+            .cloned()
+            .collect();
+        // The commonest causes that leave no mark of their own.
+        if shown.is_empty() {
+            vec![Factor::Clock, Factor::Randomness]
+        } else {
+            shown
+        }
+    }
+
+    fn wait_a_second(&self) {
+        std::thread::sleep(Duration::from_millis(1050));
+    }
+}

@@ -1,0 +1,446 @@
+//! Finding what one unit's output depends on, in few replays and without being fooled by noise.
+
+use std::collections::BTreeSet;
+
+use super::factor::{Factor, Lever, Pin, Variation};
+use super::output::{self, Output, Part};
+use crate::failure::Result;
+
+/// Something that can be run again.
+pub(super) trait Subject {
+    /// `None` if it fails.
+    fn run(&mut self, variation: &Variation) -> Result<Option<Output>>;
+    /// How often it is worth repeating a run to rule out chance.
+    fn repeats(&self) -> usize;
+    /// The factors whose values show in the difference. They only decide what is tried first.
+    fn hints(&self, baseline: &Output, contrast: &Output) -> Vec<Factor>;
+    /// Waits long enough for a clock of whole seconds to move.
+    fn wait_a_second(&self);
+}
+
+/// A change of surroundings that changes the output.
+#[derive(Debug)]
+pub(super) struct Effect {
+    pub lever: Lever,
+    /// Factors that it needs beside it, or that only touch the same text.
+    pub also: Vec<Factor>,
+    pub variation: Variation,
+    pub output: Output,
+}
+
+#[derive(Debug)]
+pub(super) struct Outcome {
+    /// The surroundings that give `baseline` every time, but for any effect of unknown lever.
+    pub base: Variation,
+    pub baseline: Output,
+    pub effects: Vec<Effect>,
+}
+
+/// What is known before the search.
+pub(super) struct Question {
+    pub base: Variation,
+    pub factors: Vec<Factor>,
+    pub pins: BTreeSet<Pin>,
+    pub baseline: Option<Output>,
+    /// Parts of the output with all factors flipped.
+    pub contrast: Option<Output>,
+    /// The output did differ between the builds, from equal inputs.
+    pub must_differ: bool,
+}
+
+/// A replay that should have given the baseline, and gave this.
+struct Unsteady(Output);
+
+/// `None` if the subject cannot be replayed.
+pub(super) fn search(subject: &mut dyn Subject, question: Question) -> Result<Option<Outcome>> {
+    let Some(baseline) = question
+        .baseline
+        .map_or_else(|| subject.run(&question.base), |known| Ok(Some(known)))?
+    else {
+        return Ok(None);
+    };
+    let mut search = Search {
+        subject,
+        base: question.base,
+        baseline,
+        noisy: BTreeSet::new(),
+    };
+    let effects = match search.vary(&question.factors, question.contrast)? {
+        Ok(effects) if !effects.is_empty() || !question.must_differ => effects,
+        _ => {
+            let Some(mut effects) = search.hold_still(&question.pins)? else {
+                return Ok(None);
+            };
+            match search.vary(&question.factors, None)? {
+                Ok(more) => {
+                    // Letting go of the threads also changed the number of processors.
+                    effects.retain(|it| {
+                        it.lever != Lever::Noise(Pin::Threads)
+                            || more.iter().all(|other| other.output != it.output)
+                    });
+                    effects.extend(more);
+                }
+                // Then the pins may have seemed to work by chance as well.
+                Err(Unsteady(output)) => {
+                    effects = vec![search.effect(Lever::Unknown, search.base.clone(), output)]
+                }
+            }
+            effects
+        }
+    };
+    Ok(Some(Outcome {
+        base: search.base,
+        baseline: search.baseline,
+        effects,
+    }))
+}
+
+struct Search<'a> {
+    subject: &'a mut dyn Subject,
+    base: Variation,
+    baseline: Output,
+    /// Parts that nothing holds still. They are left out of all comparisons.
+    noisy: BTreeSet<Part>,
+}
+
+enum Answer {
+    Same,
+    Changed(Output),
+    Failed,
+}
+
+impl Search<'_> {
+    fn effect(&self, lever: Lever, variation: Variation, output: Output) -> Effect {
+        Effect {
+            lever,
+            also: Vec::new(),
+            variation,
+            output,
+        }
+    }
+
+    fn ask(&mut self, variation: &Variation) -> Result<Answer> {
+        let Some(mut output) = self.subject.run(variation)? else {
+            return Ok(Answer::Failed);
+        };
+        output.retain(|part, _| !self.noisy.contains(part));
+        output.extend(
+            self.baseline
+                .iter()
+                .filter(|(part, _)| self.noisy.contains(part))
+                .map(|(part, bytes)| (part.clone(), bytes.clone())),
+        );
+        Ok(if output == self.baseline {
+            Answer::Same
+        } else {
+            Answer::Changed(output)
+        })
+    }
+
+    fn flip(&mut self, factors: &[Factor]) -> Result<Answer> {
+        self.ask(&self.base.flipping(factors))
+    }
+
+    /// Tries the hinted factors one by one, and all the others at once.
+    fn vary(
+        &mut self,
+        factors: &[Factor],
+        contrast: Option<Output>,
+    ) -> Result<Result<Vec<Effect>, Unsteady>> {
+        let contrast = match contrast
+            .map_or_else(|| self.flip(factors), |known| Ok(Answer::Changed(known)))?
+        {
+            Answer::Same => return Ok(Ok(Vec::new())),
+            Answer::Changed(output) => output,
+            Answer::Failed => Output::new(),
+        };
+        let hints = self.subject.hints(&self.baseline, &contrast);
+        let (hinted, mut rest): (Vec<_>, Vec<_>) = factors
+            .iter()
+            .cloned()
+            .partition(|factor| hints.contains(factor));
+        let mut effects = Vec::new();
+        for factor in hinted {
+            self.bisect(&[factor], &mut effects)?;
+        }
+        rest.retain(|factor| !is_explained(factor, &effects));
+        let answer = self.flip(&rest)?;
+        if !matches!(answer, Answer::Same) {
+            if let Answer::Changed(output) = self.flip(&[])? {
+                return Ok(Err(Unsteady(output)));
+            }
+            self.narrow(&rest, answer, &mut effects)?;
+        }
+        Ok(self.confirm(&effects)?.map(|()| effects))
+    }
+
+    /// Noise with few outcomes can mimic an effect once, or by turns, but hardly for long.
+    fn confirm(&mut self, effects: &[Effect]) -> Result<Result<(), Unsteady>> {
+        for _ in 0..self.subject.repeats() * usize::from(!effects.is_empty()) {
+            for _ in 0..2 {
+                if let Answer::Changed(output) = self.flip(&[])? {
+                    return Ok(Err(Unsteady(output)));
+                }
+            }
+            for effect in effects {
+                if matches!(self.ask(&effect.variation)?, Answer::Same) {
+                    return Ok(Err(Unsteady(effect.output.clone())));
+                }
+            }
+        }
+        Ok(Ok(()))
+    }
+
+    /// Says whether `factors` change anything.
+    fn bisect(&mut self, factors: &[Factor], effects: &mut Vec<Effect>) -> Result<bool> {
+        let factors: Vec<_> = factors
+            .iter()
+            .filter(|factor| !is_explained(factor, effects))
+            .cloned()
+            .collect();
+        let answer = if factors.is_empty() {
+            Answer::Same
+        } else {
+            self.flip(&factors)?
+        };
+        let changes = !matches!(answer, Answer::Same);
+        if changes {
+            self.narrow(&factors, answer, effects)?;
+        }
+        Ok(changes)
+    }
+
+    /// Finds the effects among `factors`, which together gave `answer`.
+    fn narrow(
+        &mut self,
+        factors: &[Factor],
+        answer: Answer,
+        effects: &mut Vec<Effect>,
+    ) -> Result<()> {
+        if factors.len() > 1 {
+            // Variables are many and seldom at fault, so they are split off first.
+            let first_variable = factors
+                .iter()
+                .position(|factor| factor.variable().is_some())
+                .filter(|at| *at > 0);
+            let (left, right) = factors.split_at(first_variable.unwrap_or(factors.len() / 2));
+            if self.bisect(left, effects)? | self.bisect(right, effects)? {
+                return Ok(());
+            }
+        }
+        // One factor, or several that act only together.
+        let Answer::Changed(mut output) = answer else {
+            return Ok(());
+        };
+        let mut needed = factors.to_vec();
+        for factor in factors.iter().filter(|_| factors.len() > 1) {
+            let fewer: Vec<_> = needed
+                .iter()
+                .filter(|other| *other != factor)
+                .cloned()
+                .collect();
+            if let Answer::Changed(still) = self.flip(&fewer)? {
+                (needed, output) = (fewer, still);
+            }
+        }
+        if let Some((first, others)) = needed.split_first() {
+            effects.push(Effect {
+                also: others.to_vec(),
+                ..self.effect(
+                    Lever::Factor(first.clone()),
+                    self.base.flipping(&needed),
+                    output,
+                )
+            });
+        }
+        Ok(())
+    }
+
+    /// Takes a new baseline with all of `pins`, and lets go of one at a time.
+    fn hold_still(&mut self, pins: &BTreeSet<Pin>) -> Result<Option<Vec<Effect>>> {
+        self.base.pinned = pins.clone();
+        let mut reference = self.subject.run(&self.base)?;
+        if reference.is_none() {
+            self.base.pinned.clear();
+            reference = self.subject.run(&self.base)?;
+        }
+        let Some(reference) = reference else {
+            return Ok(None);
+        };
+        self.baseline = reference;
+        self.subject.wait_a_second();
+
+        let mut effects = Vec::new();
+        for _ in 0..=self.subject.repeats() {
+            if let Answer::Changed(output) = self.flip(&[])? {
+                self.noisy.extend(
+                    output::differing(&self.baseline, &output)
+                        .into_iter()
+                        .cloned(),
+                );
+                effects.push(self.effect(Lever::Unknown, self.base.clone(), output));
+            }
+        }
+        for pin in self.base.pinned.clone() {
+            // Left to themselves, threads may well start in order every time.
+            let mut loose = self
+                .base
+                .flipping((pin == Pin::Threads).then_some(&Factor::Parallelism));
+            loose.pinned.remove(&pin);
+            for _ in 0..=self.subject.repeats() {
+                if let Answer::Changed(output) = self.ask(&loose)? {
+                    effects.push(self.effect(Lever::Noise(pin), loose, output));
+                    break;
+                }
+            }
+        }
+        Ok(Some(effects))
+    }
+}
+
+/// Code that lists all variables reacts to each of them.
+fn is_explained(factor: &Factor, effects: &[Effect]) -> bool {
+    factor.variable().is_some()
+        && effects
+            .iter()
+            .any(|effect| effect.lever == Lever::Factor(Factor::Canary))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A unit whose output is a function of its surroundings and of the number of the run.
+    struct Model<F>(F, usize);
+
+    impl<F: Fn(&Variation, usize) -> [usize; 2]> Subject for Model<F> {
+        fn run(&mut self, variation: &Variation) -> Result<Option<Output>> {
+            self.1 += 1;
+            let values = (self.0)(variation, self.1).map(|value| value.to_string().into_bytes());
+            Ok(Some(
+                [Part::Directives, Part::File("log".into())]
+                    .into_iter()
+                    .zip(values)
+                    .collect(),
+            ))
+        }
+
+        fn repeats(&self) -> usize {
+            1
+        }
+
+        fn hints(&self, _: &Output, _: &Output) -> Vec<Factor> {
+            vec![Factor::Clock]
+        }
+
+        fn wait_a_second(&self) {}
+    }
+
+    fn variable(number: usize) -> Factor {
+        Factor::Variable(format!("V{number}"))
+    }
+
+    /// The levers found, and the number of runs that it took.
+    fn check(unit: impl Fn(&Variation, usize) -> [usize; 2]) -> (Vec<(Lever, Vec<Factor>)>, usize) {
+        let mut factors = vec![
+            Factor::Clock,
+            Factor::Randomness,
+            Factor::User,
+            Factor::Host,
+            Factor::Locale,
+            Factor::Canary,
+        ];
+        factors.extend((0..40).map(variable));
+        let pins = [Pin::Urandom, Pin::ProcessId, Pin::Threads].into();
+        let question = Question {
+            base: Variation::default(),
+            factors,
+            pins,
+            baseline: None,
+            contrast: None,
+            must_differ: true,
+        };
+        let mut model = Model(unit, 0);
+        let effects = search(&mut model, question).unwrap().unwrap().effects;
+        (
+            effects
+                .into_iter()
+                .map(|effect| (effect.lever, effect.also))
+                .collect(),
+            model.1,
+        )
+    }
+
+    fn alone(factor: Factor) -> (Lever, Vec<Factor>) {
+        (Lever::Factor(factor), Vec::new())
+    }
+
+    #[test]
+    fn a_hinted_factor_takes_few_runs() {
+        assert_eq!(
+            check(|it, _| [it.has(&Factor::Clock).into(), 0]),
+            (vec![alone(Factor::Clock)], 7)
+        );
+    }
+
+    #[test]
+    fn independent_factors_are_all_found() {
+        let (found, _) =
+            check(|it, _| [it.has(&Factor::Host).into(), it.has(&variable(17)).into()]);
+        assert_eq!(found, [alone(Factor::Host), alone(variable(17))]);
+    }
+
+    #[test]
+    fn factors_that_act_only_together_are_one_effect() {
+        let (found, _) = check(|it, _| [(it.has(&Factor::User) && it.has(&variable(3))).into(), 0]);
+        assert_eq!(found, [(Lever::Factor(Factor::User), vec![variable(3)])]);
+    }
+
+    #[test]
+    fn a_list_of_all_variables_is_one_effect() {
+        let (found, _) = check(|it, _| {
+            [
+                it.flipped
+                    .iter()
+                    .filter(|factor| **factor >= Factor::Canary)
+                    .count(),
+                0,
+            ]
+        });
+        assert_eq!(found, [alone(Factor::Canary)]);
+    }
+
+    #[test]
+    fn noise_is_pinned_down_and_hides_nothing() {
+        let (found, _) = check(|it, run| {
+            [
+                if it.pinned.contains(&Pin::ProcessId) {
+                    0
+                } else {
+                    run
+                },
+                it.has(&Factor::User).into(),
+            ]
+        });
+        assert_eq!(
+            found,
+            [
+                (Lever::Noise(Pin::ProcessId), Vec::new()),
+                alone(Factor::User)
+            ]
+        );
+    }
+
+    #[test]
+    fn noise_that_nothing_stops_accuses_no_factor() {
+        let (found, _) = check(|it, run| [it.has(&Factor::Locale).into(), run]);
+        assert_eq!(found, [(Lever::Unknown, Vec::new()), alone(Factor::Locale)]);
+        for period in 2..=3 {
+            let (found, _) = check(|_, run| [run % period, 0]);
+            assert!(
+                found.iter().all(|(lever, _)| *lever == Lever::Unknown),
+                "{period}: {found:?}"
+            );
+        }
+    }
+}

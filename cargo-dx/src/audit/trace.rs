@@ -1,0 +1,193 @@
+//! What a replay asked of the system, as the preload library saw it. This never decides a cause: it
+//! tells whose code asked, once an experiment has.
+
+use std::path::Path;
+
+use object::{Object, ObjectSegment};
+
+use super::factor::{Factor, Lever, Pin};
+
+const STANDARD_CRATES: [&str; 4] = ["std", "core", "alloc", "proc_macro"];
+/// These ask for nearly everything as they start.
+const SHELLS: [&str; 4] = ["sh", "bash", "dash", "zsh"];
+
+/// One call.
+#[derive(Debug)]
+pub(super) struct Event<'a> {
+    /// Empty for the build script itself.
+    pub program: &'a str,
+    /// The file name of the executable or library that made the call.
+    pub object: &'a str,
+    pub call: &'a str,
+    detail: &'a str,
+    /// Offsets into the object, innermost first.
+    stack: &'a str,
+}
+
+pub(super) fn events(trace: &str) -> impl Iterator<Item = Event<'_>> {
+    trace.lines().filter_map(|line| {
+        let [program, object, call, detail, stack] =
+            line.split('\t').collect::<Vec<_>>().try_into().ok()?;
+        Some(Event {
+            program,
+            object,
+            call,
+            detail,
+            stack,
+        })
+    })
+}
+
+impl Event<'_> {
+    /// Whether the answer to this call depends on `lever`.
+    pub fn asks_about(&self, lever: &Lever) -> bool {
+        let names: &[&str] = match lever {
+            Lever::Factor(Factor::Clock) => {
+                &["clock_gettime", "gettimeofday", "time", "timespec_get"]
+            }
+            Lever::Factor(Factor::Randomness) => &["getrandom", "getentropy"],
+            Lever::Factor(Factor::BuildPath | Factor::CargoHome) => &["getcwd"],
+            Lever::Factor(Factor::User) => &[
+                "getuid", "geteuid", "getgid", "getegid", "getpwuid", "getpwnam", "getgrgid",
+                "getlogin",
+            ],
+            Lever::Factor(Factor::Host) => &[
+                "gethostname",
+                "uname",
+                "/etc/hostname",
+                "/etc/machine-id",
+                "/proc/sys/kernel/hostname",
+            ],
+            Lever::Factor(Factor::Timezone) => &["localtime", "/etc/timezone", "/etc/localtime"],
+            Lever::Factor(Factor::Umask) => &["create"],
+            Lever::Factor(Factor::FileOrder) => &["readdir"],
+            Lever::Factor(Factor::Parallelism) => &[
+                "sched_getaffinity",
+                "sysconf",
+                "get_nprocs",
+                "pthread_create",
+                "/proc/cpuinfo",
+            ],
+            Lever::Factor(Factor::SourceTimes | Factor::SourceModes)
+            | Lever::Noise(Pin::OutputTimes) => &["stat"],
+            Lever::Noise(Pin::Urandom) => &["/dev/urandom", "/dev/random"],
+            Lever::Noise(Pin::ProcessId) => &["getpid", "getppid"],
+            Lever::Noise(Pin::Stopwatch) => &["stopwatch"],
+            Lever::Noise(Pin::Threads) => &["pthread_create"],
+            // The runtime opens this one in every program.
+            Lever::Unknown => {
+                return self.call == "open" && !self.detail.starts_with("/proc/self/");
+            }
+            _ => &[],
+        };
+        match self.call {
+            "getenv" => lever
+                .factor()
+                .is_some_and(|factor| factor.carriers().contains(&self.detail)),
+            "open" => names.contains(&self.detail),
+            call => names.contains(&call),
+        }
+    }
+
+    pub fn is_spawn(&self) -> bool {
+        self.call == "spawn"
+    }
+
+    pub fn is_by_shell(&self) -> bool {
+        SHELLS.contains(&self.program)
+    }
+
+    /// The text that the source likely has in quotes.
+    pub fn literal(&self) -> Option<&str> {
+        Some(self.detail).filter(|detail| !detail.is_empty())
+    }
+
+    /// What was done, as in "the script ...".
+    pub fn deed(&self) -> String {
+        match self.call {
+            "getenv" => format!("read the variable `{}`", self.detail),
+            "spawn" => format!(
+                "ran `{}`",
+                self.detail.rsplit('/').next().unwrap_or_default()
+            ),
+            "open" => format!("opened `{}`", self.detail),
+            "create" => "created a file".to_owned(),
+            "stopwatch" => "read the monotonic clock".to_owned(),
+            call => format!("called `{call}`"),
+        }
+    }
+}
+
+/// The functions of a build script or macro, by address.
+pub(super) struct Symbols(Vec<(u64, String)>);
+
+impl Symbols {
+    pub fn read(file: &Path) -> Self {
+        let bytes = std::fs::read(file).unwrap_or_default();
+        let Ok(object) = object::File::parse(&*bytes) else {
+            return Self(Vec::new());
+        };
+        let base = object
+            .segments()
+            .next()
+            .map_or(0, |segment| segment.address());
+        Self(
+            object
+                .symbol_map()
+                .symbols()
+                .iter()
+                .map(|symbol| {
+                    (
+                        symbol.address().saturating_sub(base),
+                        symbol.name().to_owned(),
+                    )
+                })
+                .collect(),
+        )
+    }
+
+    /// The functions from the last one of `own_crate` to the call into the standard library.
+    pub fn path_to(&self, event: &Event<'_>, own_crate: &str) -> Vec<String> {
+        let name = |offset: &str| {
+            let offset = u64::from_str_radix(offset, 16).ok()?;
+            let (_, name) = self.0.get(
+                self.0
+                    .partition_point(|(address, _)| *address < offset)
+                    .checked_sub(1)?,
+            )?;
+            Some(format!("{:#}", rustc_demangle::demangle(name)))
+        };
+        let mut stack: Vec<_> = event.stack.split_whitespace().filter_map(name).collect();
+        let Some(own) = stack
+            .iter()
+            .position(|function| crate_of(function) == own_crate)
+        else {
+            return Vec::new();
+        };
+        stack.truncate(own + 1);
+        let standard = stack
+            .iter()
+            .take_while(|function| is_standard(function))
+            .count();
+        stack.drain(..standard.saturating_sub(1));
+        stack.reverse();
+        stack
+    }
+}
+
+pub(super) fn crate_of(function: &str) -> &str {
+    function
+        .trim_start_matches(['<', '&'])
+        .split("::")
+        .next()
+        .unwrap_or_default()
+}
+
+/// Whether `function` is one of std's own workings, which tell the reader nothing.
+pub(super) fn is_inside_std(function: &str) -> bool {
+    function.trim_start_matches('<').starts_with("std::sys::")
+}
+
+fn is_standard(function: &str) -> bool {
+    STANDARD_CRATES.contains(&crate_of(function)) || !function.contains("::")
+}
