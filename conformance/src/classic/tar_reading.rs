@@ -18,6 +18,7 @@ pub(super) fn checks(suite: &mut Suite) {
     suite.exhaustive("last-wins", last_wins);
     suite.exhaustive("hard-links-from-a-pipe", hard_links_from_a_pipe);
     suite.exhaustive("delivers-before-the-end", delivers_before_the_end);
+    suite.exhaustive("a-pipe-is-read-ahead", a_pipe_is_read_ahead);
     suite.exhaustive("expansion-is-bounded", expansion_is_bounded);
 }
 
@@ -100,6 +101,23 @@ fn delivers_before_the_end() -> Result<()> {
     let events = events.0.into_inner()?;
     let notice = "\"fifo\" is a FIFO and was left out";
     ensure!(events == ["a", "b", "pause", "c", notice], "{events:?}");
+    Ok(())
+}
+
+/// A declared size is judged by the whole input, and before anything is delivered.
+fn a_pipe_is_read_ahead() -> Result<()> {
+    let content = kit::noise(1, 600_000);
+    let tar = gzip(&archive(&[file("a", &content)]));
+    let mut options = ReadOptions::default();
+    (options.limits.max_size, options.limits.max_ratio) = (0, 2);
+    let spool = Spool::new()?;
+    TarGz.stream(&mut &tar[..], &options, &spool)?;
+    kit::same_bytes(&content, &spool.into_tree()?.items()[0].content().to_vec()?)?;
+
+    let events = Events::default();
+    let result = TarGz.stream(&mut &tar[..250_000], &options, &events);
+    ensure!(result.is_err_and(|error| error.refusal() == Some(Refusal::LimitExceeded)));
+    ensure!(events.0.into_inner()?.is_empty(), "the file was begun");
     Ok(())
 }
 

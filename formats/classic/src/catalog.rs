@@ -50,6 +50,10 @@ impl<Source> Catalog<Source> {
         }
     }
 
+    pub(crate) fn set_input_len(&mut self, input_len: u64) {
+        self.guard.set_input_len(input_len);
+    }
+
     pub(crate) fn add(&mut self, entry: &Entry, source: Source) -> Result<()> {
         if entry.kind != EntryKind::Directory && self.guard.has_leaf(&entry.path) {
             let fault = format!("the path {:?} appears twice", entry.path.as_str());

@@ -3,17 +3,16 @@
 //! A tar has no table of contents, and its checksum comes last, so any question takes a whole pass.
 //! Most archives need just that one. Hard links and repeated paths take a second.
 
-use std::cell::Cell;
 use std::io::{self, Read, Seek, Write};
 use std::sync::OnceLock;
 
 use dx_core::{
-    Archive, Bytes, Discard, Duplicates, Entry, EntryKind, EntryPath, EntryWriter, Error,
-    ReadOptions, Result, Sha256, Sink, Verified,
+    Archive, Bytes, Discard, Duplicates, Entry, EntryPath, EntryWriter, ReadOptions, Result,
+    Sha256, Sink, Verified,
 };
 
 use super::decoder::{Compression, Decoder, ReadAhead};
-use super::walk::{self, Index, InputLen, Source};
+use super::walk::{self, Index, Source};
 
 /// Below this many compressed bytes, a second thread costs more than it saves.
 const READ_AHEAD_FROM: usize = 128 << 10;
@@ -47,8 +46,8 @@ impl Tar {
     }
 
     fn survey(&self, sink: &dyn Sink, read_ahead: bool) -> Result<&Index> {
-        let input_len = InputLen::Known(self.bytes.len() as u64);
-        let survey = |tar: &mut dyn Read| walk::survey(tar, input_len, &self.options, sink);
+        let input_len = |_| Ok(self.bytes.len() as u64);
+        let survey = |tar: &mut dyn Read| walk::survey(tar, &input_len, &self.options, sink);
         let index = std::thread::scope(|scope| {
             if read_ahead && let Ok(mut ahead) = ReadAhead::spawn(scope, self.decoder()?) {
                 survey(&mut ahead)
@@ -72,12 +71,6 @@ impl Tar {
     ) -> Result<()> {
         walk::deliver(wanted, || self.decoder(), &self.options, sink)
     }
-}
-
-/// The entries that a survey does not deliver.
-fn remaining(index: &Index) -> impl Iterator<Item = &(Entry, Source)> {
-    let entries = index.contents.entries.iter();
-    entries.filter(|(entry, source)| source.is_hard_link || entry.kind == EntryKind::Directory)
 }
 
 impl Archive for Tar {
@@ -116,7 +109,7 @@ impl Archive for Tar {
             return self.deliver(self.index()?.contents.entries.iter(), sink);
         }
         let read_ahead = self.bytes.len() >= READ_AHEAD_FROM && self.options.threads.get() > 1;
-        self.deliver(remaining(self.survey(sink, read_ahead)?), sink)
+        self.deliver(self.survey(sink, read_ahead)?.remaining(), sink)
     }
 
     fn verify(&self) -> Result<Verified> {
@@ -170,77 +163,5 @@ impl EntryWriter for &Kept<'_> {
 
     fn finish(self: Box<Self>) -> Result<()> {
         Ok(())
-    }
-}
-
-pub(crate) fn stream(
-    compression: Compression,
-    input: &mut dyn Read,
-    options: &ReadOptions,
-    sink: &dyn Sink,
-) -> Result<()> {
-    if options.duplicates == Duplicates::LastWins {
-        // Only the end of the input tells which member is the last at its path.
-        let archive = open(compression, Bytes::spool(input)?, options)?;
-        archive.unpack(sink)?;
-        archive
-            .notices()
-            .into_iter()
-            .for_each(|line| sink.notice(line));
-        return Ok(());
-    }
-    let len = Cell::new(0);
-    let mut recorder = Recorder {
-        input,
-        len: &len,
-        copy: Ok(walk::scratch()),
-    };
-    let mut decoder = Decoder::new(compression, &mut recorder)?;
-    let index = walk::survey(
-        &mut decoder,
-        InputLen::Arriving(&|| len.get()),
-        options,
-        sink,
-    )?;
-    drop(decoder);
-    let replay = || {
-        let mut copy = recorder.copy.map_err(|error| {
-            Error::from(error).context("cannot keep a copy of the input for its hard links")
-        })?;
-        copy.rewind()?;
-        Decoder::new(compression, copy)
-    };
-    walk::deliver(remaining(&index), replay, options, sink)?;
-    index
-        .contents
-        .notices
-        .into_iter()
-        .for_each(|line| sink.notice(line));
-    Ok(())
-}
-
-/// Counts and keeps what it reads, because a hard link refers to content that has gone by.
-struct Recorder<'a> {
-    input: &'a mut dyn Read,
-    len: &'a Cell<u64>,
-    /// A failure to keep it matters only if there turns out to be a hard link.
-    copy: io::Result<tempfile::SpooledTempFile>,
-}
-
-impl Read for Recorder<'_> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let len = loop {
-            match self.input.read(out) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                read => break read?,
-            }
-        };
-        self.len.set(self.len.get() + len as u64);
-        if let Ok(copy) = &mut self.copy
-            && let Err(error) = copy.write_all(&out[..len])
-        {
-            self.copy = Err(error);
-        }
-        Ok(len)
     }
 }

@@ -6,12 +6,14 @@ mod input;
 mod layout;
 mod members;
 mod pax;
+mod pipe;
 mod sparse;
 mod walk;
 mod write;
 
-pub(crate) use archive::{open, stream};
+pub(crate) use archive::open;
 pub(crate) use decoder::Compression;
+pub(crate) use pipe::stream;
 pub(crate) use write::{write_gzip, write_zstd};
 
 /// Headers have this size, and content is padded to a multiple of it.

@@ -17,6 +17,14 @@ pub(super) struct Index {
     pub(super) newest_time: Option<u64>,
 }
 
+impl Index {
+    /// The entries that a survey does not deliver.
+    pub(super) fn remaining(&self) -> impl Iterator<Item = &(Entry, Source)> {
+        let entries = self.contents.entries.iter();
+        entries.filter(|(entry, source)| source.is_hard_link || entry.kind == EntryKind::Directory)
+    }
+}
+
 /// Where the content of an entry is.
 #[derive(Clone, Copy)]
 pub(super) struct Source {
@@ -26,34 +34,18 @@ pub(super) struct Source {
     pub(super) is_hard_link: bool,
 }
 
-/// How long the compressed input is.
-#[derive(Clone, Copy)]
-pub(super) enum InputLen<'a> {
-    Known(u64),
-    /// A declared size proves nothing yet, so expansion is measured as it happens.
-    Arriving(&'a dyn Fn() -> u64),
-}
-
 /// Checks all of a tar, and gives `sink` each file and symlink that has content of its own.
+///
+/// `input_len` is told the size of the content so far, and says how long the compressed input is.
 pub(super) fn survey(
     tar: &mut dyn Read,
-    input_len: InputLen,
+    input_len: &dyn Fn(u64) -> Result<u64>,
     options: &ReadOptions,
     sink: &dyn Sink,
 ) -> Result<Index> {
     let mut input = Input::new(tar, options.limits);
-    let mut catalog = match input_len {
-        InputLen::Known(len) => Catalog::<Source>::new(options, len),
-        InputLen::Arriving(_) => Catalog::new(options, u64::MAX),
-    };
+    let mut catalog = Catalog::<Source>::new(options, 0);
     let mut expanded = 0_u64;
-    let mut expand = |len: u64| {
-        expanded = expanded.saturating_add(len);
-        match input_len {
-            InputLen::Known(_) => Ok(()),
-            InputLen::Arriving(so_far) => options.limits.check_expansion(so_far(), expanded),
-        }
-    };
     let (mut count, mut newest_time, mut ended) = (0, None, false);
     while let Some(record) = members::next(&mut input)? {
         if std::mem::replace(&mut ended, matches!(record, Record::Zeros)) && !ended {
@@ -76,7 +68,6 @@ pub(super) fn survey(
             Body::HardLink(target) => {
                 let (kind, size, origin) = resolve(&catalog, &member.path, target)?;
                 (source.member, source.is_hard_link) = (origin.member, true);
-                expand(size)?;
                 (kind, size)
             }
             Body::Special(what) => {
@@ -86,6 +77,8 @@ pub(super) fn survey(
         };
         let path = member.path;
         let entry = Entry { path, kind, size };
+        expanded = expanded.saturating_add(size);
+        catalog.set_input_len(input_len(expanded)?);
         catalog.add(&entry, source)?;
         if source.is_hard_link {
             catalog.note_change(&entry, "a hard link becomes a copy".to_owned());
@@ -94,10 +87,7 @@ pub(super) fn survey(
         }
         if matches!(member.body, Body::File(..) | Body::Symlink(_)) {
             let mut writer = sink.begin(&entry)?;
-            read_content(&member.body, &mut input, &mut |piece| {
-                expand(piece.len() as u64)?;
-                writer.write(piece)
-            })?;
+            read_content(&member.body, &mut input, &mut |piece| writer.write(piece))?;
             writer.finish()?;
         }
     }
