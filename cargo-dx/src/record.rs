@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use dx_core::{EntryDigest, EntryPath, Level, Refusal, Sha256};
+use dx_core::{EntryDigest, EntryPath, Level, Metadata, Refusal, Sha256};
 use serde::{Deserialize, Serialize};
 
 use crate::artifact::Artifact;
@@ -221,6 +221,15 @@ pub(crate) fn release_name(package: &PackageName, build: Option<&BuildFacts>) ->
         facts.options.target.trim_end_matches(".json")
     });
     format!("{}-{}-{flavour}", package.name, package.version)
+}
+
+/// The part of `metadata` that a record holds too, and so survives a format without metadata.
+pub(crate) fn name_only(metadata: &Metadata) -> Metadata {
+    Metadata {
+        name: metadata.name.clone(),
+        version: metadata.version.clone(),
+        ..Metadata::default()
+    }
 }
 
 fn mismatch(path: &str, fault: &str) -> crate::failure::Failure {

@@ -71,6 +71,9 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
         shell,
     )?;
     let tree = package.tree_for(format.capabilities(), args.top_folder, shell)?;
+    // A new top folder can take a path past what readers accept.
+    let mut paths = tree.items().iter().map(|item| item.path());
+    paths.try_for_each(|path| context.read.limits.check_path(path))?;
 
     input
         .archive

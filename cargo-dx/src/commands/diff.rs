@@ -87,8 +87,15 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
         + package.len();
     if fields > 0 || !changes.is_empty() {
         let message = format!("`{a}` and `{b}` differ: {}", tally(&changes, fields));
-        return Err(Failure::said_no("differs.files", message)
-            .with_report(report.with("verdict", "different")));
+        let failure = Failure::said_no("differs.files", message)
+            .with_report(report.with("verdict", "different"));
+        let mut explanations = changes.iter().flat_map(|change| &change.explanation);
+        let is_cut = explanations.any(|explanation| explanation.omitted() > 0);
+        return Err(if is_cut {
+            failure.with_hint("`--all` shows every difference")
+        } else {
+            failure
+        });
     }
     if left.bytes.is_some() && left.bytes.as_deref() == right.bytes.as_deref() {
         shell.status("Identical", format_args!("{a} and {b} have the same bytes"));
@@ -221,10 +228,14 @@ fn package_changes(sides: &[Side; 2], tops: &[Option<String>; 2]) -> Vec<FieldCh
             &json!({ "top folder": right }),
         );
     }
-    if sides.iter().all(|side| !side.metadata.is_empty()) {
+    let mut described = sides.each_ref().map(|side| side.metadata.clone());
+    if described.iter().any(|it| *it == record::name_only(it)) {
+        described = described.each_ref().map(record::name_only);
+    }
+    if !described.iter().any(Metadata::is_empty) {
         changes.extend(diff::compare_fields(
-            &json!(sides[0].metadata),
-            &json!(sides[1].metadata),
+            &json!(described[0]),
+            &json!(described[1]),
         ));
     }
     changes

@@ -201,13 +201,9 @@ impl Rebuild<'_> {
             ));
         }
         let described = self.artifact.archive.metadata()?;
-        // `convert` can take no more than this from a record.
-        let named = dx_core::Metadata {
-            name: release.metadata.name.clone(),
-            version: release.metadata.version.clone(),
-            ..Default::default()
-        };
-        if !described.is_empty() && described != release.metadata && described != named {
+        let is_right =
+            described == release.metadata || described == record::name_only(&release.metadata);
+        if !described.is_empty() && !is_right {
             return Err(Failure::said_no(
                 "differs.metadata",
                 "the files are the same, but the archive describes its package differently",

@@ -187,5 +187,6 @@ fn a_converted_release_still_rebuilds() {
             .exits(0)
             .json();
         assert_eq!(report["verdict"], verdict);
+        sandbox.dx(&format!("diff app.dxp {to}")).exits(0);
     }
 }

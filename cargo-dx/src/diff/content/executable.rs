@@ -28,6 +28,9 @@ const TABLES: [&str; 13] = [
     ".buildid",
 ];
 
+/// Parts of the names of sections whose text the compiler or linker adds.
+const NOTES: [&str; 5] = ["debug_str", "debug_line", ".dynstr", ".llvmbc", "__bitcode"];
+
 struct Section<'a> {
     name: String,
     role: Role,
@@ -41,7 +44,7 @@ struct Section<'a> {
 enum Role {
     Code,
     Data,
-    /// Text that the compiler or linker adds: debug strings, the names of libraries.
+    /// Debug strings, the names of libraries, bitcode.
     Notes,
     /// Follows from the other sections.
     Table,
@@ -212,9 +215,7 @@ fn role(name: &str, kind: SectionKind) -> Role {
         .any(|prefix| name.starts_with(prefix));
     match kind {
         _ if !is_own && TABLES.iter().any(|part| name.contains(part)) => Role::Table,
-        _ if name.contains("debug_str") || name.contains("debug_line") || name == ".dynstr" => {
-            Role::Notes
-        }
+        _ if NOTES.iter().any(|part| name.contains(part)) => Role::Notes,
         _ if !is_own && name.contains("debug_") => Role::Table,
         SectionKind::Text => Role::Code,
         SectionKind::Metadata | SectionKind::Linker => Role::Table,

@@ -12,6 +12,7 @@ use std::collections::{HashMap, VecDeque};
 use std::hash::Hash;
 use std::time::{Duration, Instant};
 
+use dx_dxl::Lock;
 use serde::Serialize;
 
 pub(crate) use text::{Hunk, Side};
@@ -136,6 +137,12 @@ impl Difference {
 }
 
 impl Explanation {
+    /// How many lines or differences are not spelled out.
+    pub fn omitted(&self) -> usize {
+        let (Self::Text { omitted, .. } | Self::Binary { omitted, .. }) = self;
+        *omitted
+    }
+
     /// The one difference that says the most.
     #[cfg_attr(not(test), allow(dead_code))]
     pub fn excerpt(&self) -> Option<Difference> {
@@ -153,32 +160,43 @@ impl Explanation {
 }
 
 /// Explains how `left` and `right` differ; `None` if they do not. At most `limit` differences of
-/// each kind are spelled out, or five times as many changed lines.
+/// each kind are spelled out, or ten times as many changed lines.
 pub(crate) fn explain(left: &[u8], right: &[u8], limit: usize) -> Option<Explanation> {
     if left == right {
         return None;
     }
     let (sides, limit, deadline) = ([left, right], limit.max(1), Instant::now() + PATIENCE);
+    let locks = lock_text(left).zip(lock_text(right));
+    let texts = locks
+        .as_ref()
+        .map_or(sides, |(left, right)| [left.as_bytes(), right.as_bytes()]);
     if !container::is_ar(left)
-        && let Some(text) = text::explain(sides, limit.saturating_mul(5), deadline)
+        && let Some(text) = text::explain(texts, limit.saturating_mul(10), deadline)
     {
         return Some(text);
     }
     let (format, mut differences) = binary(sides, 0, deadline);
     differences.sort_by_key(|difference| (difference.weight, difference.kind));
     let (total, mut counts) = (differences.len(), HashMap::<Kind, usize>::new());
+    let has_cause = differences[0].weight == Weight::Cause;
     differences.retain(|difference| {
-        *counts
-            .entry(difference.kind)
-            .and_modify(|count| *count += 1)
-            .or_default()
-            < limit
+        // Next to a cause, a few of its effects are enough.
+        let is_aside = has_cause && difference.weight == Weight::Effect;
+        let count = counts.entry(difference.kind).or_default();
+        *count += 1;
+        *count <= if is_aside { limit.div_ceil(5) } else { limit }
     });
     Some(Explanation::Binary {
         format,
         omitted: total - differences.len(),
         differences,
     })
+}
+
+/// A DXL lock as the `Cargo.lock` or `package-lock.json` that it stands for.
+fn lock_text(bytes: &[u8]) -> Option<String> {
+    let lock = Lock::detect(bytes).then(|| Lock::from_bytes(bytes.to_vec()))?;
+    lock.and_then(|lock| lock.contents()?.to_text()).ok()
 }
 
 /// The format of two unequal contents, `depth` containers down, and at least one difference.

@@ -4,9 +4,9 @@ use super::{Difference, Kind, Weight, byte_count, common_prefix};
 
 const SHOWN: usize = 16;
 
-/// The first bytes that differ, in hex, from the word that holds them.
+/// The first bytes that differ, in hex.
 pub(super) fn first_difference(sides: [&[u8]; 2]) -> Difference {
-    let offset = common_prefix(sides[0], sides[1]) / 4 * 4;
+    let offset = common_prefix(sides[0], sides[1]);
     let describe = |bytes: &[u8]| {
         let hex: Vec<_> = bytes[offset..]
             .iter()

@@ -8,6 +8,8 @@ use similar::Algorithm;
 
 use super::{Difference, Kind, Weight, clip, common_prefix};
 
+/// The table of strings takes about as much memory as the data.
+const MAX_DATA: usize = 128 << 20;
 /// Shorter runs of printable bytes are mostly chance.
 const MIN_LEN: usize = 4;
 const MIN_LEN_ALONE: usize = 8;
@@ -24,6 +26,9 @@ struct Run<'a> {
 
 /// The strings that only one side has, with their counterparts where they have one.
 pub(super) fn compare(sides: [&[u8]; 2], deadline: Instant) -> Vec<Difference> {
+    if sides.iter().any(|bytes| bytes.len() > MAX_DATA) {
+        return Vec::new();
+    }
     let (removed, mut added) = (only_in(sides[0], sides[1]), only_in(sides[1], sides[0]));
     added.reverse();
     let mut differences = Vec::new();

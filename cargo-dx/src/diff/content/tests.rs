@@ -119,7 +119,21 @@ fn the_way_text_was_saved_is_one_difference() {
     check(
         "a\r\nb\n",
         "a\nb\r\n",
-        ["offset 0x0", "61 0d 0a 62 0a", "61 0a 62 0d 0a"],
+        ["offset 0x1", "0d 0a 62 0a", "0a 62 0d 0a"],
+    );
+}
+
+#[test]
+fn a_lock_is_compared_as_its_text() {
+    let lock = |version| {
+        let contents =
+            dx_dxl::Contents::from_crates(&[(dx_dxl::Package::cargo("log", version), vec![])]);
+        contents.unwrap().to_lock().unwrap().as_bytes().to_vec()
+    };
+    let (_, left, right) = excerpt(lock("0.4.1"), lock("0.4.2"));
+    assert_eq!(
+        [left, right],
+        [r#"version = "0.4.1""#, r#"version = "0.4.2""#]
     );
 }
 
@@ -136,7 +150,7 @@ fn a_long_line_is_shown_where_it_differs() {
 #[test]
 fn lines_past_the_limit_are_counted() {
     let Some(Explanation::Text { hunks, omitted, .. }) =
-        explain("a\n".repeat(50).as_bytes(), "b\n".repeat(50).as_bytes(), 2)
+        explain("a\n".repeat(50).as_bytes(), "b\n".repeat(50).as_bytes(), 1)
     else {
         panic!("not text");
     };

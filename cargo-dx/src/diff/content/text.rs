@@ -8,6 +8,8 @@ use similar::{Algorithm, DiffOp, DiffTag};
 
 use super::{Difference, Explanation, Kind, Weight, clip, common_prefix};
 
+/// Matching lines takes several times their size in memory.
+const MAX_LEN: usize = 16 << 20;
 const CONTEXT_LINES: usize = 3;
 /// A longer line is shown from a little before the place where it differs.
 const MAX_LINE: usize = 200;
@@ -69,6 +71,7 @@ struct Decoded<'a> {
 
 fn decode(bytes: &[u8]) -> Option<Decoded<'_>> {
     let encoding = match bytes {
+        _ if bytes.len() > MAX_LEN => return None,
         [0xef, 0xbb, 0xbf, ..] => "UTF-8 with a byte-order mark",
         [0xff, 0xfe, ..] => "UTF-16LE",
         [0xfe, 0xff, ..] => "UTF-16BE",
