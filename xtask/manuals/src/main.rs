@@ -28,17 +28,23 @@ fn write(share: &Path) -> Result<()> {
     clap_mangen::generate_to(cargo_dx::cli::command(), pages)?;
 
     for (shell, path) in COMPLETIONS {
-        let (path, mut script) = (share.join(path), Vec::new());
-        clap_complete::generate(
-            shell,
-            &mut cargo_dx::cli::command(),
-            "cargo-dx",
-            &mut script,
-        );
+        let path = share.join(path);
         fs::create_dir_all(path.parent().expect("each lies in a folder"))?;
-        fs::write(path, script)?;
+        fs::write(path, completions(shell)?)?;
     }
     Ok(())
+}
+
+fn completions(shell: Shell) -> Result<String> {
+    // For a name with a hyphen, clap_complete 4.6 writes a bash script that knows no subcommand.
+    let name = if shell == Shell::Bash {
+        "cargo_dx"
+    } else {
+        "cargo-dx"
+    };
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut cargo_dx::cli::command(), name, &mut script);
+    Ok(String::from_utf8(script)?.replace("-o default cargo_dx\n", "-o default cargo-dx\n"))
 }
 
 #[cfg(test)]
@@ -64,5 +70,23 @@ mod tests {
                     .all(|(_, path)| read(path).contains(name))
             );
         }
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn bash_completes_a_nested_command() {
+        let (mut script, dir) = (
+            completions(Shell::Bash).unwrap(),
+            tempfile::tempdir().unwrap(),
+        );
+        script += "COMP_WORDS=(cargo-dx lock roll); COMP_CWORD=2
+                   complete -p cargo-dx >/dev/null && _cargo_dx cargo-dx roll lock && echo ${COMPREPLY[@]}";
+        let path = dir.path().join("script");
+        fs::write(&path, script).unwrap();
+        let output = std::process::Command::new("bash")
+            .arg(path)
+            .output()
+            .unwrap();
+        assert_eq!(String::from_utf8_lossy(&output.stdout), "rollback\n");
     }
 }
