@@ -39,6 +39,12 @@ pub fn suite() -> Suite {
     suite.exhaustive("damage-two-copies", || {
         ARCX.check_damage(&two_files().to_bytes())
     });
+    suite.exhaustive("damage-behind-the-checksums", || {
+        kit::every_flip(&two_files().to_bytes(), |copy| {
+            fuzz(copy);
+            Ok(())
+        })
+    });
     suite.exhaustive("damage-stays-in-its-block", check_damage_is_local);
     suite.exhaustive("last-path-wins-if-asked", check_last_wins);
     let piece = (0..3usize, 0..5usize, 1..4usize);

@@ -54,6 +54,12 @@ pub fn suite() -> Suite {
     suite.exhaustive("damage-signed", || {
         DOMPKG.check_damage(&DOMPKG.write(&Sample::default().signed())?)
     });
+    suite.exhaustive("damage-behind-the-digests", || {
+        kit::every_flip(&DOMPKG.write(&samples::one_file())?, |copy| {
+            fuzz(copy);
+            Ok(())
+        })
+    });
     suite.fuzz("dompkg", fuzz);
     suite
 }

@@ -91,6 +91,22 @@ pub fn suite() -> Suite {
             levels.try_for_each(|level| round_trip(&vec![7; len], level))
         })
     });
+    suite.exhaustive("damage-keeps-the-limit", || {
+        let input = [prose(4, 1500), noise(5, 20)].concat();
+        [Level::new(34), Some(Level::MAX)]
+            .into_iter()
+            .flatten()
+            .try_for_each(|level| {
+                let check = |block: &[u8]| {
+                    let decoded = decompress(block, input.len()).unwrap_or_default();
+                    ensure!(decoded.len() <= input.len(), "{} bytes", decoded.len());
+                    Ok(())
+                };
+                let block = compress(&input, level);
+                kit::every_flip(&block, check)?;
+                kit::every_truncation(&block, check)
+            })
+    });
     let inputs = || {
         let pieces = prop::collection::vec(kit::payloads(1500), 1..4);
         let order = prop::collection::vec(any::<prop::sample::Index>(), 0..6);
