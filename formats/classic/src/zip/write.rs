@@ -289,3 +289,39 @@ impl Fields {
         self.u32(value.min(SEE_ZIP64) as u32)
     }
 }
+
+// Elsewhere the gap in the file would take up real space.
+#[cfg(all(test, unix, target_pointer_width = "64"))]
+mod tests {
+    use dx_core::{Bytes, EntryPath, Level};
+
+    use super::*;
+
+    #[test]
+    fn a_member_past_four_gibibytes_is_found() {
+        const GAP: u64 = 5 << 30;
+        let item = Item::from_bytes(EntryPath::new("far").unwrap(), EntryKind::File, "text");
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&LOCAL_HEADER).unwrap();
+        file.seek(SeekFrom::Start(GAP)).unwrap();
+        let mut writer = Writer {
+            out: BufWriter::new(&mut file),
+            position: GAP,
+            time: Time::new(0),
+            members: Vec::new(),
+        };
+        let piece = Piece::compress(
+            &item,
+            0..4,
+            &mut Deflater::new(Level::Fast),
+            &mut Vec::new(),
+        );
+        writer.add(piece.unwrap()).unwrap();
+        writer.finish().unwrap();
+
+        let archive = open(Bytes::map(&file).unwrap(), &Default::default()).unwrap();
+        let mut content = Vec::new();
+        archive.read(item.path(), &mut content).unwrap();
+        assert_eq!(content, b"text");
+    }
+}
