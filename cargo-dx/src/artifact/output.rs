@@ -5,7 +5,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use dx_core::keys::{SigningKey, sshsig};
-use dx_core::{AtomicFile, Format, IoContext, Metadata, Output, Sha256, Tree, WriteOptions};
+use dx_core::{
+    AtomicFile, Format, IoContext, Limits, Metadata, Output, Sha256, Tree, WriteOptions,
+};
 
 use super::{checksum_path, is_stdin, signature_path};
 use crate::failure::{Failure, Result};
@@ -35,6 +37,11 @@ pub(crate) fn publish(
     key: Option<&SigningKey>,
     shell: &Shell,
 ) -> Result<Published> {
+    // Some formats could hold such a path, but no reader here would accept the archive.
+    let limits = Limits::default();
+    for item in tree.items() {
+        limits.check_path(item.path())?;
+    }
     let progress = shell
         .progress("Packing", None)
         .with_message(units::size(tree.total_size()));

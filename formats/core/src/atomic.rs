@@ -44,6 +44,14 @@ impl AtomicFile {
                 ))
                 .with_hint("give the name of a file"));
             }
+            // The system would allow the rename, and so undo what the owner meant to protect.
+            Ok(existing) if existing.permissions().readonly() => {
+                return Err(Error::unusable(format!(
+                    "cannot write `{}`: it is read-only",
+                    destination.display()
+                ))
+                .with_hint("make it writable, remove it, or give another name"));
+            }
             Ok(_) if destination.is_symlink() => {
                 fs::canonicalize(destination).cannot("write", destination)?
             }
