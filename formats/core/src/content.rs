@@ -6,6 +6,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use crate::error::one_line;
 use crate::{Bytes, Error, IoContext, Result, Sha256, Sha256Hasher};
 
 /// Data of a known length that any thread can read at any offset.
@@ -174,7 +175,7 @@ fn read_unchanged(path: &Path, stamp: &Stamp, offset: u64, buffer: &mut [u8]) ->
 fn changed(path: &Path) -> Error {
     Error::unusable(format!(
         "`{}` changed while it was being packed",
-        path.display()
+        one_line(path)
     ))
     .with_hint("stop whatever writes to it, then pack again")
 }

@@ -173,8 +173,13 @@ impl<T> IoContext<T> for io::Result<T> {
         self.map_err(|error| {
             Error::from(error).context(format_args!(
                 "cannot {action} `{}`",
-                path.as_ref().display()
+                one_line(path.as_ref())
             ))
         })
     }
+}
+
+/// A path for a message. Messages may have several lines, so a name must not be able to add one.
+pub(crate) fn one_line(path: &std::path::Path) -> String {
+    path.to_string_lossy().replace('\n', "\\n")
 }

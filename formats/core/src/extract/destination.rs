@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use cap_std::fs::Dir;
 
+use crate::error::one_line;
 use crate::{EntryPath, Error, IoContext, Refusal, Result};
 
 /// Every operation goes through a handle that confines it to the directory, so even a symlink
@@ -38,6 +39,13 @@ impl Destination {
 
     /// Moves all that is staged, but only once nothing is found in the way.
     pub(super) fn merge_all(&self) -> Result<()> {
+        // Staging lies inside the destination, so an empty one has exactly one child.
+        let is_empty = self
+            .handle
+            .entries()
+            .cannot("list", &self.root)?
+            .nth(1)
+            .is_none();
         let mut moves = Vec::new();
         let mut pending = vec![PathBuf::new()];
         while let Some(directory) = pending.pop() {
@@ -47,18 +55,21 @@ impl Destination {
                 .cannot("list", &self.root)?;
             // So that the same obstacle is named every time.
             children.sort_by_cached_key(cap_std::fs::DirEntry::file_name);
+            let mut names = Vec::new();
             for child in children {
                 let path = directory.join(child.file_name());
-                match self.step(
-                    &path,
-                    child.file_type().cannot("list", &self.root)?.is_dir(),
-                )? {
-                    Step::Move => moves.push(path),
-                    Step::Descend => pending.push(path),
+                let is_directory = child.file_type().cannot("list", &self.root)?.is_dir();
+                if is_empty || self.step(&path, is_directory)? == Step::Move {
+                    names.push(child.file_name());
+                } else {
+                    pending.push(path);
                 }
             }
+            moves.push((directory, names));
         }
-        moves.iter().try_for_each(|path| self.move_in(path))
+        moves
+            .iter()
+            .try_for_each(|(directory, names)| self.move_in(directory, names))
     }
 
     /// Moves one staged file, making the directories above it.
@@ -72,7 +83,10 @@ impl Destination {
         }
         let path = Path::new(path.as_str());
         self.step(path, false)?;
-        self.move_in(path)
+        self.move_in(
+            path.parent().unwrap_or(Path::new("")),
+            path.file_name().as_slice(),
+        )
     }
 
     fn step(&self, path: &Path, staged_is_directory: bool) -> Result<Step> {
@@ -81,7 +95,7 @@ impl Destination {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Step::Move),
             found => found.cannot("look at", &place)?,
         };
-        let place = place.display();
+        let place = one_line(&place);
         match (staged_is_directory, occupant.is_dir()) {
             (true, true) => Ok(Step::Descend),
             (true, false) if occupant.is_symlink() => Err(Refusal::UnsafePath
@@ -99,9 +113,18 @@ impl Destination {
         }
     }
 
-    fn move_in(&self, path: &Path) -> Result<()> {
-        self.handle
-            .rename(self.staging.join(path), &self.handle, path)
-            .cannot("write", self.root.join(path))
+    /// Moves children of one directory, which is resolved once for all of them.
+    fn move_in(&self, directory: &Path, names: &[impl AsRef<Path>]) -> Result<()> {
+        let place = self.root.join(directory);
+        let open = |parent: &Path| {
+            self.handle
+                .open_dir(parent.join(directory))
+                .cannot("open", &place)
+        };
+        let (from, to) = (open(&self.staging)?, open(Path::new("."))?);
+        names.iter().try_for_each(|name| {
+            from.rename(name, &to, name)
+                .cannot("write", place.join(name))
+        })
     }
 }
