@@ -54,10 +54,10 @@ pub(super) fn blocks<'a>(parts: &[Part<'a>], level: Level) -> Vec<Planned<'a>> {
             .map(|&part| alone(part, fast_method(part.len())))
             .collect(),
         Level::Default if total <= ONE_BLOCK_UP_TO as u64 => {
-            shared(parts, &ONE_CLASS, Method::Zstd)
+            shared(parts, &ONE_CLASS, Method::Zstd, Method::Zstd)
         }
-        Level::Default => shared(parts, &CLASSES, Method::ZstdQuick),
-        Level::Max => shared(parts, &ONE_CLASS, Method::ZstdBest),
+        Level::Default => shared(parts, &CLASSES, Method::Zstd, Method::ZstdQuick),
+        Level::Max => shared(parts, &ONE_CLASS, Method::ZstdBest, Method::ZstdBest),
     }
 }
 
@@ -79,7 +79,12 @@ fn alone(part: Part, method: Method) -> Planned {
 }
 
 /// One class after another, so that neighbouring jobs take about the same time.
-fn shared<'a>(parts: &[Part<'a>], classes: &[(usize, usize)], method: Method) -> Vec<Planned<'a>> {
+fn shared<'a>(
+    parts: &[Part<'a>],
+    classes: &[(usize, usize)],
+    method: Method,
+    for_large: Method,
+) -> Vec<Planned<'a>> {
     let mut by_class: Vec<Vec<Planned>> = classes.iter().map(|_| Vec::new()).collect();
     let mut large = Vec::new();
     for &part in parts {
@@ -87,7 +92,7 @@ fn shared<'a>(parts: &[Part<'a>], classes: &[(usize, usize)], method: Method) ->
             .iter()
             .position(|&(largest, _)| part.len() <= largest)
         else {
-            large.push(alone(part, method));
+            large.push(alone(part, for_large));
             continue;
         };
         match by_class[class].last_mut() {
