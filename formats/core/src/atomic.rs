@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use crate::scratch::{Scratch, without_path};
+use crate::scratch::Scratch;
 use crate::{Bytes, Error, IoContext, Result};
 
 /// A file that takes its name only on [`commit`](Self::commit). Dropped before that, it leaves
@@ -65,14 +65,11 @@ impl AtomicFile {
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(mode));
         #[cfg(not(unix))]
         let _ = mode;
-        let (file, partial) = builder
-            .tempfile_in(directory)
-            .and_then(|named| Ok(named.keep()?))
-            .map_err(without_path)
-            .cannot("write", &destination)?;
+        let (file, partial) =
+            Scratch::file_in(directory, &builder).cannot("write", &destination)?;
         Ok(Self {
             file,
-            partial: Scratch::adopt(partial),
+            partial,
             destination,
         })
     }

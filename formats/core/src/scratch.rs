@@ -29,10 +29,15 @@ impl Scratch {
         Ok(Self(path))
     }
 
-    /// Takes over a path that the caller has created.
-    pub fn adopt(path: PathBuf) -> Self {
-        live().push(path.clone());
-        Self(path)
+    /// Creates a new file in `parent`. An interrupt cannot come between that and its registration.
+    pub(crate) fn file_in(
+        parent: &Path,
+        builder: &tempfile::Builder,
+    ) -> std::io::Result<(fs::File, Self)> {
+        let mut live = live();
+        let (file, path) = builder.tempfile_in(parent).map_err(without_path)?.keep()?;
+        live.push(path.clone());
+        Ok((file, Self(path)))
     }
 
     /// Where it is.
@@ -82,7 +87,7 @@ fn make_writable(directory: &Path) {
 }
 
 /// tempfile names its random path in errors, which tells the user nothing.
-pub(crate) fn without_path(error: std::io::Error) -> std::io::Error {
+fn without_path(error: std::io::Error) -> std::io::Error {
     let text = error.to_string();
     std::io::Error::new(
         error.kind(),
