@@ -16,8 +16,10 @@ struct Contender {
     archiver: Archiver,
     size: u64,
     pack: Series,
-    /// `None` for a peer that fails on its own archive.
+    /// `None` for a peer that fails.
     extract: Option<Series>,
+    /// The arcx reference fails on its own archives of large files, and is then timed on ours.
+    extracts_ours: bool,
     verify: Option<Series>,
 }
 
@@ -25,14 +27,21 @@ impl Contender {
     fn start(archiver: Archiver, input: &Input, work: &Path) -> Result<Self> {
         let (archive, tree) = (archiver.archive(work), work.join("tree"));
         let pack = Series::start(archiver.pack(&input.root, &archive))?;
-        let extract = Series::start(archiver.extract(&archive, &tree)).and_then(|series| {
+        let start_extracting = |archive: &Path| {
+            let series = Series::start(archiver.extract(archive, &tree))?;
             ensure!(
                 Census::of(&tree)? == input.census,
                 "{} extracts another tree than it packed",
                 archiver.name
             );
             Ok(series)
-        });
+        };
+        let mut extract = start_extracting(&archive);
+        let ours = work.join("arcx.arcx");
+        let extracts_ours = extract.is_err() && archiver.name == ARCX && ours.exists();
+        if extracts_ours {
+            extract = start_extracting(&ours);
+        }
         Ok(Self {
             size: fs::metadata(&archive)?.len(),
             pack,
@@ -41,6 +50,7 @@ impl Contender {
             } else {
                 Some(extract?)
             },
+            extracts_ours,
             verify: archiver.verify(&archive).map(Series::start).transpose()?,
             archiver,
         })
@@ -64,7 +74,13 @@ impl Contender {
             },
             whole(self.size.div_ceil(1000)),
             millis(&self.pack),
-            self.extract.as_ref().map_or("fails".to_owned(), millis),
+            match &self.extract {
+                Some(series) if self.extracts_ours => {
+                    format!("{} on our archive; fails on its own", millis(series))
+                }
+                Some(series) => millis(series),
+                None => "fails".to_owned(),
+            },
             self.verify.as_ref().map(millis).unwrap_or_default(),
             heap(&self.pack),
             self.extract.as_ref().map(heap).unwrap_or_default(),
