@@ -137,7 +137,7 @@ def read_dxp(file):
     result = {}
     need(xxh128(file[128:end]) == content_hash, HASH)
     if flags & 2:
-        result["signer"] = signer(file, hashlib.sha256(file[:end]).digest())
+        result["signer"] = signer(file, file[:end])
     need(xxh64(file[128:data_at]) == tables_hash, HASH)
 
     metadata = dxp_metadata(Cursor(file[128:deps_at], SCHEMA))

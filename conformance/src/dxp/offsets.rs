@@ -4,7 +4,7 @@
 use std::fs;
 
 use anyhow::{Context, Result, ensure};
-use dx_core::{Level, Sha256};
+use dx_core::Level;
 
 use super::DXP;
 use super::draft::{Draft, LZ4, SLOT_SIZE, STORED, ZSTD, at, number};
@@ -141,10 +141,10 @@ fn openssl_checks_the_signature() -> Result<()> {
 
     let folder = tempfile::tempdir()?;
     fs::write(folder.path().join("key"), [KEY_PREFIX, key].concat())?;
-    fs::write(folder.path().join("digest"), Sha256::of(covered).0)?;
+    fs::write(folder.path().join("message"), covered)?;
     fs::write(folder.path().join("signature"), signature)?;
     let arguments =
-        "pkeyutl -verify -pubin -keyform DER -inkey key -rawin -in digest -sigfile signature";
+        "pkeyutl -verify -pubin -keyform DER -inkey key -rawin -in message -sigfile signature";
     kit::run(openssl.current_dir(&folder).args(arguments.split(' '))).map(drop)
 }
 

@@ -90,7 +90,7 @@ impl Package {
 
     fn check_signature(&self) -> Result<Option<PublicKey>> {
         Trailer::of(&self.header, &self.bytes)
-            .map(|trailer| trailer.check(signature::digest(&self.header, &self.bytes, true)))
+            .map(|trailer| trailer.check(&self.bytes[..self.header.data_end() as usize]))
             .transpose()
     }
 }
@@ -136,7 +136,7 @@ impl Archive for Package {
     }
 
     fn identity(&self) -> Result<Sha256> {
-        Ok(signature::digest(&self.header, &self.bytes, false))
+        Ok(signature::identity(&self.header, &self.bytes))
     }
 
     fn details(&self) -> Result<Vec<(&'static str, String)>> {

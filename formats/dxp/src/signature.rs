@@ -1,7 +1,10 @@
 //! The key and signature at the end of a package, and the identity that they leave unchanged.
 
+use std::io::Write;
+
 use dx_core::keys::{PublicKey, Signature, SigningKey};
-use dx_core::{Output, Result, Sha256, Sha256Hasher};
+use dx_core::{Bytes, IoContext, Output, Result, Sha256, Sha256Hasher};
+use tempfile::{SpooledData, SpooledTempFile};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::header::{self, Header};
@@ -25,18 +28,45 @@ impl Trailer {
         PublicKey::from_bytes(self.key)
     }
 
-    /// The digest is what gets signed, not the bytes themselves: Ed25519 needs the signature
-    /// before the message, and a stream has it last.
-    pub fn check(&self, digest: Sha256) -> Result<PublicKey> {
-        self.key().verify(&digest.0, &self.signature)?;
+    /// `message` is every byte before the trailer.
+    pub fn check(&self, message: &[u8]) -> Result<PublicKey> {
+        self.key().verify(message, &self.signature)?;
         Ok(self.key())
     }
 }
 
-/// The SHA-256 of `file` up to its trailer, as it would be with or without a signature.
-pub(crate) fn digest(header: &Header, file: &[u8], signed: bool) -> Sha256 {
+/// A private copy of the bytes that a signature covers. Ed25519 cannot take them as they pass:
+/// signing reads them twice, and checking needs the signature first.
+pub(crate) struct Message(SpooledTempFile);
+
+impl Message {
+    const MAX_IN_MEMORY: usize = 16 << 20;
+
+    pub fn starting_with(header: &Header) -> Result<Self> {
+        let mut message = Self(SpooledTempFile::new(Self::MAX_IN_MEMORY));
+        message.append(header.as_bytes())?;
+        Ok(message)
+    }
+
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        match self.0.write_all(bytes) {
+            Ok(()) => Ok(()),
+            failed => failed.cannot("write to a file in", std::env::temp_dir()),
+        }
+    }
+
+    pub fn into_bytes(self) -> Result<Bytes> {
+        Ok(match self.0.into_inner() {
+            SpooledData::InMemory(cursor) => cursor.into_inner().into(),
+            SpooledData::OnDisk(file) => Bytes::map(&file)?,
+        })
+    }
+}
+
+/// The SHA-256 of `file` as it would be without a signature.
+pub(crate) fn identity(header: &Header, file: &[u8]) -> Sha256 {
     let mut hasher = Sha256Hasher::default();
-    hasher.update(header.with_signature(signed).as_bytes());
+    hasher.update(header.with_signature(false).as_bytes());
     hasher.update(body(header, file));
     hasher.finish()
 }
@@ -48,11 +78,13 @@ pub(crate) fn body<'a>(header: &Header, file: &'a [u8]) -> &'a [u8] {
 
 pub(crate) fn sign(file: &[u8], key: &SigningKey, out: &mut dyn Output) -> Result<()> {
     let header = Header::of_file(file)?;
+    let mut message = Message::starting_with(&header.with_signature(true))?;
+    message.append(body(&header, file))?;
+    let message = message.into_bytes()?;
     let trailer = Trailer {
         key: key.public_key().to_bytes(),
-        signature: key.sign(&digest(&header, file, true).0),
+        signature: key.sign(&message),
     };
-    out.write_all(header.with_signature(true).as_bytes())?;
-    out.write_all(body(&header, file))?;
+    out.write_all(&message)?;
     Ok(out.write_all(trailer.as_bytes())?)
 }

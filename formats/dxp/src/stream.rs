@@ -2,14 +2,14 @@
 
 use std::io::{BufRead, BufReader, ErrorKind, Read};
 
-use dx_core::{Limits, Refusal, Result, Sha256Hasher, Sink, Spool, Threads};
+use dx_core::{Limits, Refusal, Result, Sink, Spool, Threads};
 use xxhash_rust::xxh3::Xxh3Default;
 use zerocopy::{FromZeros, IntoBytes};
 use zstd::zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer};
 
 use crate::block::{self, Block, Codec, Decoder, HEAD_SIZE, Head};
 use crate::header::{self, Header};
-use crate::signature::Trailer;
+use crate::signature::{Message, Trailer};
 use crate::table::{Table, Tenants};
 use crate::unpack::{self, Delivery};
 
@@ -27,7 +27,7 @@ pub(crate) fn stream(input: &mut dyn Read, limits: &Limits, sink: &dyn Sink) -> 
     let header = Header::parse(&front)?;
     limits.check_table("the index", header.data_offset.get())?;
 
-    let mut input = Input::after(&header, reader);
+    let mut input = Input::after(&header, reader)?;
     input.append(header.data_offset.get() - header::SIZE as u64, &mut front)?;
     let table = Table::read(&header, &front, limits)?;
     crate::metadata::decode(&header, &front)?;
@@ -59,22 +59,18 @@ struct Input<'a> {
     position: u64,
     content_hash: Xxh3Default,
     /// Only for a signed package.
-    digest: Option<Sha256Hasher>,
+    message: Option<Message>,
 }
 
 impl<'a> Input<'a> {
-    fn after(header: &Header, reader: BufReader<&'a mut dyn Read>) -> Self {
-        let digest = header.is_signed().then(|| {
-            let mut digest = Sha256Hasher::default();
-            digest.update(header.as_bytes());
-            digest
-        });
-        Self {
+    fn after(header: &Header, reader: BufReader<&'a mut dyn Read>) -> Result<Self> {
+        let message = header.is_signed().then(|| Message::starting_with(header));
+        Ok(Self {
             reader,
             position: header::SIZE as u64,
             content_hash: Xxh3Default::new(),
-            digest,
-        }
+            message: message.transpose()?,
+        })
     }
 
     /// Up to `most` bytes that have arrived. It waits only if there are none.
@@ -95,14 +91,15 @@ impl<'a> Input<'a> {
         }
     }
 
-    fn consume(&mut self, len: usize) {
+    fn consume(&mut self, len: usize) -> Result<()> {
         let bytes = &self.reader.buffer()[..len];
         self.content_hash.update(bytes);
-        if let Some(digest) = &mut self.digest {
-            digest.update(bytes);
+        if let Some(message) = &mut self.message {
+            message.append(bytes)?;
         }
         self.position += len as u64;
         self.reader.consume(len);
+        Ok(())
     }
 
     fn pass(&mut self, len: u64, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
@@ -111,7 +108,7 @@ impl<'a> Input<'a> {
             let piece = self.available(end - self.position)?;
             let len = piece.len();
             each(piece)?;
-            self.consume(len);
+            self.consume(len)?;
         }
         Ok(())
     }
@@ -131,10 +128,10 @@ impl<'a> Input<'a> {
 
     fn finish(mut self, header: &Header) -> Result<()> {
         header.check_content(self.content_hash.digest128())?;
-        if let Some(digest) = self.digest.take() {
+        if let Some(message) = self.message.take() {
             let mut trailer = Trailer::new_zeroed();
             self.fill(trailer.as_mut_bytes())?;
-            trailer.check(digest.finish())?;
+            trailer.check(&message.into_bytes()?)?;
         }
         if self.is_at_end()? {
             return Ok(());
@@ -255,7 +252,7 @@ impl Blocks<'_> {
                 return Err(block::undecodable("it is cut short"));
             }
             let used = frame.feed(self.input.available(block_end - self.input.position)?, each)?;
-            self.input.consume(used);
+            self.input.consume(used)?;
         }
         if frame.left > 0 {
             return Err(block::wrong_size());

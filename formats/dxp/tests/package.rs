@@ -180,3 +180,20 @@ fn a_stream_delivers_files_long_before_it_ends() {
         );
     }
 }
+
+#[test]
+fn a_signature_holds_on_a_package_too_large_to_keep_in_memory() {
+    let items = (0..17_000).map(|number| file(number.to_string(), [7; 1000]));
+    let unsigned = pack(items.collect(), Level::Fast).unwrap();
+    let mut signed = Cursor::new(Vec::new());
+    Dxp.sign(&unsigned, &SigningKey::from_seed([1; 32]), &mut signed)
+        .unwrap();
+    let mut signed = signed.into_inner();
+    let stream = |bytes: &[u8]| Dxp.stream(&mut &*bytes, &ReadOptions::default(), &Discard);
+    stream(&signed).unwrap();
+    *signed.last_mut().unwrap() ^= 1;
+    assert_eq!(
+        stream(&signed).unwrap_err().refusal(),
+        Some(Refusal::SignatureInvalid)
+    );
+}
