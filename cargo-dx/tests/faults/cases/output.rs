@@ -271,7 +271,9 @@ pub fn a_source_that_changes(scene: &Scene) -> Tried {
     let old = scene.with_old_output();
     scene.pack().exits(0);
     let of_the_unchanged_tree = scene.files("out");
-    let changes: [fn(Vec<u8>) -> Option<Vec<u8>>; 4] = [
+    /// Gives a file's new content, or `None` to remove it.
+    type Change = fn(Vec<u8>) -> Option<Vec<u8>>;
+    let changes: [Change; 4] = [
         |bytes| Some(bytes.into_iter().rev().collect()),
         |bytes| Some([bytes, b"more".to_vec()].concat()),
         |bytes| Some(bytes[1..].to_vec()),
