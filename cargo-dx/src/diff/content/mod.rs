@@ -144,7 +144,6 @@ impl Explanation {
     }
 
     /// The one difference that says the most.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub fn excerpt(&self) -> Option<Difference> {
         match self {
             Self::Text { form, hunks, .. } => hunks.first().map(Hunk::first_change).or_else(|| {
