@@ -9,7 +9,11 @@ use crate::support::{self, Forwarded};
 
 /// Builds the runner.
 pub fn runner(sh: &Shell, all_features: bool) -> Result<PathBuf> {
-    support::build_helper(sh, "dx-conformance", all_features)
+    // Naming a test adds the features that dev-dependencies ask for. Everything is then built as
+    // for `cargo test --workspace`, and only once.
+    let mut options = vec!["--test=suites"];
+    options.extend(all_features.then_some("--all-features"));
+    support::build_helper(sh, "dx-conformance", &options)
 }
 
 pub fn run(sh: &Shell, mut args: Forwarded) -> Result<bool> {

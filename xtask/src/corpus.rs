@@ -6,5 +6,5 @@ use xshell::Shell;
 use crate::support::{self, Forwarded};
 
 pub fn run(sh: &Shell, args: &Forwarded) -> Result<bool> {
-    args.run(&support::build_helper(sh, "dx-corpus", false)?)
+    args.run(&support::build_helper(sh, "dx-corpus", &[])?)
 }

@@ -22,8 +22,8 @@ pub struct Args {
 }
 
 pub fn run(sh: &Shell, args: &Args) -> Result<bool> {
-    let packer = support::build_helper(sh, "cargo-dx", false)?;
-    let manuals = support::build_helper(sh, "dx-manuals", false)?;
+    let packer = support::build_helper(sh, "cargo-dx", &[])?;
+    let manuals = support::build_helper(sh, "dx-manuals", &[])?;
     let name = format!("cargo-dx-{VERSION}-{}", support::rustc_fact(sh, "host")?);
 
     // Only a release that has been rebuilt reaches `target/dist`.

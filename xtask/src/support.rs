@@ -87,12 +87,11 @@ pub fn build(command: Cmd<'_>, name: &str) -> Result<PathBuf> {
         .with_context(|| format!("cargo built no program `{name}`"))
 }
 
-/// Builds one of the workspace's helper programs.
-pub fn build_helper(sh: &Shell, name: &str, all_features: bool) -> Result<PathBuf> {
-    // With `--workspace` the dependencies get the features they have under `cargo test --workspace`,
-    // and are not built again.
+/// Builds one of the workspace's programs, with further `options` for cargo.
+pub fn build_helper(sh: &Shell, name: &str, options: &[&str]) -> Result<PathBuf> {
+    // With `--workspace` all helpers agree on the features of their dependencies, and share them.
     let command = cargo(sh).args(["build", "--workspace", "--bin", name]);
-    build(command.args(all_features.then_some("--all-features")), name)
+    build(command.args(options), name)
 }
 
 /// Finds the program `name` on `PATH`, or says how to install it.
