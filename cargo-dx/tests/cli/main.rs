@@ -14,7 +14,7 @@ mod lock;
 mod lock_embedded;
 mod pack;
 mod published;
+mod readme;
 mod rebuild;
 mod recipe;
-#[allow(dead_code)]
 mod support;
