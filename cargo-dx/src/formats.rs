@@ -34,6 +34,15 @@ static OPTIONAL: &[Optional] = &[
     },
 ];
 
+/// The CPAC frames that are no archives, with the command that opens each.
+static CPAC_FRAMES: &[(&[u8], &str)] = &[
+    (b"CP\x01", "decompress"),
+    (b"CPBL\x01", "decompress"),
+    (b"CS\x01", "decompress"),
+    (b"TP\x01", "decompress"),
+    (b"CPHE\x01", "decrypt"),
+];
+
 struct Optional {
     name: &'static str,
     magic: &'static [u8],
@@ -133,6 +142,18 @@ pub(crate) fn recognize(head: &[u8]) -> Result<&'static dyn Format> {
     if dx_dxl::Lock::detect(head) {
         return Err(Failure::usage("this is a DXL lock file, not an archive")
             .with_hint("`cargo dx lock` reads it"));
+    }
+    if let Some((_, command)) = CPAC_FRAMES
+        .iter()
+        .find(|(magic, _)| head.starts_with(magic))
+    {
+        if !cfg!(feature = "cpac") {
+            return Err(feature_is_off("CPAC", "cpac"));
+        }
+        return Err(Refusal::InvalidHeader
+            .because("this is one file in a CPAC frame, not an archive")
+            .with_hint(format!("open it with `cargo dx {command}`"))
+            .into());
     }
     let fault = if head.is_empty() {
         "the file is empty"

@@ -75,6 +75,10 @@ fn default_names_keep_the_input_and_replace_nothing() {
     assert_eq!(report["original_size"], table(500).len());
     sandbox.dx("compress t.csv").exits(2).says("already exists");
     sandbox
+        .dx("list t.csv.cpac")
+        .exits(1)
+        .says("cargo dx decompress");
+    sandbox
         .dx("decompress t.csv.cpac")
         .exits(2)
         .says("already exists");

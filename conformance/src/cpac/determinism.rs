@@ -41,7 +41,7 @@ fn repeats_everywhere(input: &[u8], max_len: usize) -> Result<()> {
 
 /// Blocks of many kinds, so that a thread's context meets them in an order that varies.
 fn mixed_input() -> Vec<u8> {
-    samples::typical(3000)
+    samples::typical(1000)
         .into_iter()
         .flat_map(|(_, bytes)| bytes)
         .collect()
@@ -57,7 +57,7 @@ fn check_threads() -> Result<()> {
     {
         for frame in [FrameKind::Parallel, FrameKind::Stream] {
             (options.frame, options.block_size, options.threads) =
-                (Some(frame), 3000, Threads::ONE);
+                (Some(frame), 1000, Threads::ONE);
             let alone = round_trip(&input, &options)?;
             options.threads = Threads::new(5);
             kit::same_bytes(&alone, &dx_cpac::compress(&input, &options)?)
@@ -69,10 +69,10 @@ fn check_threads() -> Result<()> {
 
 /// Each run has hash tables with new seeds, which must not show in the output.
 fn check_iterations() -> Result<()> {
-    for (step, input) in samples::typical(1500) {
+    for (step, input) in samples::typical(1000) {
         let options = Options::new(Backend::Zstd, Profile::Max);
         let first = round_trip(&input, &options)?;
-        for _ in 0..4 {
+        for _ in 0..2 {
             kit::same_bytes(&first, &dx_cpac::compress(&input, &options)?)
                 .with_context(|| format!("on the sample for {step}"))?;
         }

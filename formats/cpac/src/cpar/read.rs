@@ -134,19 +134,22 @@ impl Archive for Reader {
 
     fn notices(&self) -> Vec<String> {
         let is_unsealed = |member: &&Member| split_seal(self.frame(member)).is_none();
-        match self.members.iter().filter(is_unsealed).count() {
-            0 => Vec::new(),
-            count => vec![format!(
-                "no checksum covers the name, kind and time of {count} of the entries"
-            )],
-        }
+        Vec::from_iter(unsealed_notice(
+            self.members.iter().filter(is_unsealed).count(),
+        ))
     }
+}
+
+fn unsealed_notice(count: usize) -> Option<String> {
+    (count > 0)
+        .then(|| format!("no checksum covers the name, kind and time of {count} of the entries"))
 }
 
 pub(super) fn stream(input: &mut dyn Read, options: &ReadOptions, sink: &dyn Sink) -> Result<()> {
     let count = parse_header(&read_up_to(input, HEADER_LEN as u64)?, options)?;
     let (decoding, mut decompressor) = (decode_options(options), Decompressor::new(None));
     let (mut guard, mut arrived) = (EntryGuard::new(&options.limits, 0), HEADER_LEN as u64);
+    let mut unsealed = 0;
     for _ in 0..count {
         let mut header = read_up_to(input, 2)?;
         let path_len = cursor(&header).u16()?;
@@ -162,6 +165,10 @@ pub(super) fn stream(input: &mut dyn Read, options: &ReadOptions, sink: &dyn Sin
         guard.set_input_len(arrived);
         guard.admit(&record.entry)?;
         deliver(&record, &frame, &mut decompressor, &decoding, sink)?;
+        unsealed += usize::from(split_seal(&frame).is_none());
+    }
+    if let Some(notice) = unsealed_notice(unsealed) {
+        sink.notice(notice);
     }
     cursor(&read_up_to(input, 1)?).finish()
 }
