@@ -24,6 +24,11 @@ pub fn suite() -> Suite {
     let mut suite = CPAR.suite();
     CPAR.valid(&mut suite, "file-in-parts", in_parts)
         .about("Files at and just past 4 MiB; the second is two zstd frames in one CP frame.");
+    CPAR.valid(&mut suite, "table", || {
+        let rows: String = (0..300).map(|row| format!("{row},{}\n", 7 * row)).collect();
+        Sample::files([("a.csv", rows)])
+    })
+    .about("An entry whose frame has transforms.");
     add_other_layouts(&mut suite);
     add_invalid(&mut suite);
     suite.exhaustive("file-in-parts-round-trip", || CPAR.round_trip(&in_parts()));

@@ -268,7 +268,7 @@ impl Write for Destination {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let len = match &mut self.target {
             Target::File(file) => file.write(bytes)?,
-            Target::Stream(stream) => stream.write(bytes).cannot("write", &self.path)?,
+            Target::Stream(stream) => stream.write(bytes).map_err(cannot_write(&self.path))?,
         };
         self.written += len as u64;
         Ok(len)
@@ -277,8 +277,15 @@ impl Write for Destination {
     fn flush(&mut self) -> io::Result<()> {
         match &mut self.target {
             Target::File(file) => file.flush(),
-            Target::Stream(stream) => Ok(stream.flush().cannot("write", &self.path)?),
+            Target::Stream(stream) => Ok(stream.flush().map_err(cannot_write(&self.path))?),
         }
+    }
+}
+
+fn cannot_write(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |error| match is_stdin(path) {
+        true => Error::from(error).context("cannot write to standard output"),
+        false => Error::from(error).context(format_args!("cannot write `{}`", path.display())),
     }
 }
 

@@ -1,7 +1,6 @@
 //! Writing an archive, with the parts of all files compressed in parallel.
 
 use std::io::{BufWriter, Seek, SeekFrom, Write};
-use std::path::Path;
 
 use dx_core::{Error, Item, Level, Output, Result, Tree, WriteOptions, pipeline};
 
@@ -10,7 +9,7 @@ use crate::backend::zstd::SEAL_LEN;
 use crate::frame::encoder::Encoder;
 use crate::frame::stream_header::StreamHeader;
 use crate::frame::{block, length_field};
-use crate::{Backend, Options, Profile};
+use crate::{Backend, Handler, Options, Profile};
 
 /// A larger file is compressed in parts of this size, so that it needs little memory and uses all cores.
 const PART_LEN: u64 = 4 << 20;
@@ -41,14 +40,17 @@ impl<'a> Part<'a> {
         self.offset + self.len == self.item.entry().size
     }
 
+    fn extension(self) -> Option<&'a str> {
+        Some(self.item.path().file_name().rsplit_once('.')?.1)
+    }
+
     /// This part's share of the entry's frame.
     fn encode(self, encoder: &Encoder<'_>) -> Result<Vec<u8>> {
         let mut data = Vec::new();
         let content = self.item.content();
         content.append_to(self.offset, self.len as usize, &mut data)?;
         let size = content.len();
-        let extension = Path::new(self.item.path().file_name()).extension();
-        let extension = extension.and_then(|extension| extension.to_str());
+        let extension = self.extension();
         if size <= PART_LEN {
             return encoder.standard(&data, extension);
         }
@@ -77,13 +79,15 @@ pub(super) fn write(tree: &Tree, options: &WriteOptions, out: &mut dyn Output) -
     let count = u32::try_from(tree.items().len())
         .map_err(|_| Error::unusable("a cpar archive holds fewer than 2^32 entries"))?;
     // The thread counts keep the parts under way and the zstd contexts within 256 MB.
-    let (profile, level, most_threads) = match options.level {
-        Level::Fast => (Profile::Fast, 1, 8),
-        Level::Default => (Profile::Auto, 3, 6),
-        Level::Max => (Profile::Max, 19, 2),
+    let (profiles, level, most_threads) = match options.level {
+        Level::Fast => ([Profile::Fast, Profile::Fast], 1, 8),
+        Level::Default => ([Profile::Auto, Profile::Fast], 3, 6),
+        Level::Max => ([Profile::Max, Profile::Auto], 19, 2),
     };
-    let mut compression = Options::new(Backend::Zstd, profile);
-    compression.level = Some(level);
+    let [for_data, for_others] = profiles.map(|profile| Options {
+        level: Some(level),
+        ..Options::new(Backend::Zstd, profile)
+    });
     let mut entries = Entries {
         out: BufWriter::with_capacity(256 << 10, out),
         timestamp: options.epoch,
@@ -94,8 +98,15 @@ pub(super) fn write(tree: &Tree, options: &WriteOptions, out: &mut dyn Output) -
     pipeline::ordered(
         options.threads.at_most(most_threads),
         tree.items().iter().flat_map(Part::all_of),
-        || Encoder::new(&compression),
-        |encoder, part| Ok((part, part.encode(encoder)?)),
+        || (Encoder::new(&for_data), Encoder::new(&for_others)),
+        |(for_data, for_others), part| {
+            // On source code and HTML, the search costs ten times the compression and finds little.
+            let is_data = part.extension().and_then(Handler::for_extension).is_some();
+            Ok((
+                part,
+                part.encode(if is_data { for_data } else { for_others })?,
+            ))
+        },
         |(part, bytes)| entries.append(part, &bytes),
     )?;
     Ok(entries.out.flush()?)

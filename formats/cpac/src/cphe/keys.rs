@@ -146,7 +146,7 @@ fn wrong_kind(text: &str, wanted: &str) -> Error {
         Error::unusable("this is a public key, and decrypting takes the private one")
             .with_hint("give the file whose name lacks `.pub`")
     } else {
-        Error::unusable("this is not a recipient key; a signing key cannot encrypt or decrypt")
+        Error::unusable("the file holds no recipient key (a signing key will not do)")
             .with_hint("make one with `cargo dx keygen --recipient PATH`")
     }
 }
