@@ -62,7 +62,11 @@ fn read_from_tar_gz(archive: &Path, path: &str) -> Vec<u8> {
     content
 }
 
-fn read_from_dxp(archive: &Path, path: &str) -> Vec<u8> {
+fn read_once(archive: &Path, path: &str) -> Vec<u8> {
+    dx_dxp::read(archive, path).unwrap().unwrap()
+}
+
+fn read_mapped(archive: &Path, path: &str) -> Vec<u8> {
     let package = Package::open(archive).unwrap();
     package
         .get(path)
@@ -87,7 +91,7 @@ fn one_small_file(criterion: &mut Criterion) {
             .map(|pick| small[(2 * pick + 1) * small.len() / (2 * PICKS)])
             .collect();
 
-        println!("target\t{name}\t{level}\tfaster\t{least_speedup}");
+        println!("target\t{name}\t{level}, dx_dxp::read\tfaster\t{least_speedup}");
         let folder = tempfile::tempdir().unwrap();
         let mut group = group(criterion, &name);
         let mut measure = |function: &str, archive: &Path, read: fn(&Path, &str) -> Vec<u8>| {
@@ -117,7 +121,8 @@ fn one_small_file(criterion: &mut Criterion) {
         for level in [Level::Default, Level::Fast] {
             let dxp = folder.path().join(level.name());
             write_dxp(&tree, level, &dxp);
-            measure(level.name(), &dxp, read_from_dxp);
+            measure(&format!("{}, dx_dxp::read", level.name()), &dxp, read_once);
+            measure(&format!("{}, Package", level.name()), &dxp, read_mapped);
         }
         group.finish();
     }

@@ -55,6 +55,14 @@ impl Head {
         Ok(Self { codec, size })
     }
 
+    /// The bytes that follow this head.
+    pub fn body_size(self, compressed_size: u32) -> u64 {
+        match self.codec {
+            Codec::Stored => self.size as u64,
+            Codec::Zstd | Codec::Lz4 => compressed_size.into(),
+        }
+    }
+
     pub fn to_bytes(self) -> [u8; HEAD_SIZE] {
         let [a, b, c, d] = (self.size as u32).to_le_bytes();
         [self.codec as u8, a, b, c, d]
@@ -106,10 +114,7 @@ impl<'a> Block<'a> {
         let mut cursor = Cursor::new(data, "the data section", Refusal::InvalidOffsets);
         cursor.take(offset)?;
         let head = Head::parse(cursor.array()?, compressed_size)?;
-        let body = cursor.take(match head.codec {
-            Codec::Stored => head.size as u64,
-            Codec::Zstd | Codec::Lz4 => compressed_size.into(),
-        })?;
+        let body = cursor.take(head.body_size(compressed_size))?;
         Ok(Self { head, body })
     }
 

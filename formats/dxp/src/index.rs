@@ -6,6 +6,7 @@ use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use crate::header::Header;
+use crate::read_at::ReadAt;
 use crate::{Dxp, damaged};
 
 const MAX_LOAD: f32 = 0.7;
@@ -34,6 +35,31 @@ struct Slot {
 impl Slot {
     fn is_free(&self) -> bool {
         self.path_hash == 0
+    }
+
+    fn row(&self, start: u32, path: &[u8]) -> Result<Row> {
+        let entry = Entry {
+            path: EntryPath::from_bytes(path)?,
+            kind: match self.flags {
+                0 => EntryKind::File,
+                EXECUTABLE => EntryKind::Executable,
+                SYMLINK => EntryKind::Symlink,
+                DIRECTORY => EntryKind::Directory,
+                _ => return Err(invalid("has an entry with reserved or conflicting flags")),
+            },
+            size: self.size.get().into(),
+        };
+        check_limits(&entry)?;
+        let place = Place {
+            offset: self.offset.get(),
+            compressed_size: self.compressed_size.get(),
+            start,
+            hash: self.file_hash.get(),
+        };
+        if entry.size == 0 && place != Place::empty() {
+            return Err(invalid("gives content to an empty entry"));
+        }
+        Ok(Row { entry, place })
     }
 }
 
@@ -100,6 +126,77 @@ const fn slots_for(count: usize) -> usize {
     (count * 10).div_ceil(7).next_power_of_two()
 }
 
+/// Every slot number once, going round from `first`.
+fn round_from(first: usize, slot_count: usize) -> impl Iterator<Item = usize> {
+    (0..slot_count).map(move |step| first.wrapping_add(step) & (slot_count - 1))
+}
+
+/// The start and the path in the record that `bytes` begin with.
+fn name_record(bytes: &[u8]) -> Result<(u32, &[u8])> {
+    let mut cursor = Cursor::new(bytes, "the name table", Refusal::InvalidOffsets);
+    let (start, len) = (cursor.u32()?, cursor.u16()?);
+    Ok((start, cursor.take(len.into())?))
+}
+
+/// The size of the table, checked against the header in constant time.
+pub(crate) fn slot_count(header: &Header, file: &(impl ReadAt + ?Sized)) -> Result<usize> {
+    let [index, names, data] =
+        [header.index_offset, header.names_offset, header.data_offset].map(U64::get);
+    if names - index < PREAMBLE_SIZE as u64 {
+        return Err(does_not_fit());
+    }
+    let [slot_count, max_load] = file.value_at::<[U32; 2]>(index)?.map(U32::get);
+    let (slot_count, count) = (slot_count as usize, header.file_count.get() as usize);
+    if slot_count > MAX_SLOTS || slot_count < slots_for(count) {
+        return Err(Refusal::LimitExceeded.because(format!(
+            "an index of {slot_count} slots is outside the limits for {count} files"
+        )));
+    }
+    if !slot_count.is_power_of_two() || max_load != MAX_LOAD.to_bits() {
+        return Err(invalid("has a size or load factor that DXP does not allow"));
+    }
+    if names - index != (PREAMBLE_SIZE + slot_count * size_of::<Slot>()) as u64
+        || data - names < (slot_count * size_of::<U32>()) as u64
+    {
+        return Err(does_not_fit());
+    }
+    Ok(slot_count)
+}
+
+/// Looks `path` up, reading only the slots that it probes and the names whose hash is the same.
+pub(crate) fn find(
+    header: &Header,
+    file: &(impl ReadAt + ?Sized),
+    path: &str,
+) -> Result<Option<Row>> {
+    let (slot_count, hash) = (slot_count(header, file)?, hash_of(path));
+    let slot_at = |at| header.index_offset.get() + (PREAMBLE_SIZE + at * size_of::<Slot>()) as u64;
+    let link_at = |at| header.names_offset.get() + (at * size_of::<U32>()) as u64;
+    for at in round_from(hash as usize, slot_count) {
+        let slot: Slot = file.value_at(slot_at(at))?;
+        if slot.is_free() {
+            break;
+        }
+        if slot.path_hash != hash {
+            continue;
+        }
+        let record = link_at(slot_count) + u64::from(file.value_at::<U32>(link_at(at))?.get());
+        let room = header.data_offset.get().saturating_sub(record);
+        let mut bytes = [0; NAME_PREFIX_SIZE + Dxp::MAX_PATH_LEN];
+        let len = room.min(bytes.len() as u64) as usize;
+        file.fill(record, &mut bytes[..len])?;
+        let (start, found) = name_record(&bytes[..len])?;
+        if found == path.as_bytes() {
+            return slot.row(start, found).map(Some);
+        }
+    }
+    Ok(None)
+}
+
+fn does_not_fit() -> Error {
+    Refusal::InvalidOffsets.because("the index does not fit the room it is given")
+}
+
 /// The index and name sections of a package, in place.
 pub(crate) struct Index<'a> {
     slots: &'a [Slot],
@@ -110,56 +207,20 @@ pub(crate) struct Index<'a> {
 }
 
 impl<'a> Index<'a> {
-    /// Finds the tables in `front`, the file up to its data, in constant time.
+    /// Finds the tables in `front`, the file up to its data.
     pub fn locate(header: &Header, front: &'a [u8]) -> Result<Self> {
+        let slot_count = slot_count(header, front)?;
         let [index, names, data] = [header.index_offset, header.names_offset, header.data_offset]
             .map(|offset| offset.get() as usize);
-        let mut cursor = Cursor::new(&front[index..names], "the index", Refusal::InvalidOffsets);
-        let (slot_count, max_load) = (cursor.u32()? as usize, cursor.u32()?);
-        let count = header.file_count.get() as usize;
-        if slot_count > MAX_SLOTS || slot_count < slots_for(count) {
-            return Err(Refusal::LimitExceeded.because(format!(
-                "an index of {slot_count} slots is outside the limits for {count} files"
-            )));
-        }
-        if !slot_count.is_power_of_two() || max_load != MAX_LOAD.to_bits() {
-            return Err(invalid("has a size or load factor that DXP does not allow"));
-        }
-        let slots = <[Slot]>::ref_from_bytes_with_elems(cursor.rest(), slot_count).ok();
+        let slots = <[Slot]>::ref_from_bytes(&front[index + PREAMBLE_SIZE..names]).ok();
         let names = <[U32]>::ref_from_prefix_with_elems(&front[names..data], slot_count).ok();
-        let (slots, (links, records)) = slots.zip(names).ok_or_else(|| {
-            Refusal::InvalidOffsets.because("the index does not fit the room it is given")
-        })?;
+        let (slots, (links, records)) = slots.zip(names).ok_or_else(does_not_fit)?;
         Ok(Self {
             slots,
             links,
             records,
-            count,
+            count: header.file_count.get() as usize,
         })
-    }
-
-    pub fn slot_count(&self) -> usize {
-        self.slots.len()
-    }
-
-    /// Every slot number once, going round from `first`.
-    fn round_from(&self, first: usize) -> impl Iterator<Item = usize> + use<> {
-        let len = self.slots.len();
-        (0..len).map(move |step| first.wrapping_add(step) & (len - 1))
-    }
-
-    pub fn find(&self, path: &str) -> Result<Option<Row>> {
-        let hash = hash_of(path);
-        for at in self.round_from(hash as usize) {
-            let slot = &self.slots[at];
-            if slot.is_free() {
-                break;
-            }
-            if slot.path_hash == hash && self.record(at)?.1 == path.as_bytes() {
-                return self.row(at).map(Some);
-            }
-        }
-        Ok(None)
     }
 
     /// Gives `each` every row in the order of the name records, having checked that lookups find
@@ -173,7 +234,8 @@ impl<'a> Index<'a> {
             if self.links[at].get() as usize != next_record {
                 return Err(misplaced());
             }
-            let row = self.row(at)?;
+            let (start, path) = name_record(&self.records[next_record..])?;
+            let row = self.slots[at].row(start, path)?;
             let path = row.entry.path.as_str();
             if self.slots[at].path_hash != hash_of(path) {
                 return Err(invalid(&format!(
@@ -194,7 +256,7 @@ impl<'a> Index<'a> {
         let first_free = self.slots.iter().position(Slot::is_free).unwrap_or(0);
         let mut taken = Vec::with_capacity(self.count);
         let mut taken_in_a_row = 0;
-        for at in self.round_from(first_free) {
+        for at in round_from(first_free, self.slots.len()) {
             let slot = &self.slots[at];
             if slot.is_free() {
                 if slot.as_bytes() != [0; size_of::<Slot>()] || self.links[at] != 0 {
@@ -214,39 +276,6 @@ impl<'a> Index<'a> {
             return Err(invalid("holds more or fewer files than the header says"));
         }
         Ok(taken)
-    }
-
-    fn record(&self, at: usize) -> Result<(u32, &'a [u8])> {
-        let mut cursor = Cursor::new(self.records, "the name table", Refusal::InvalidOffsets);
-        cursor.take(self.links[at].get().into())?;
-        let (start, len) = (cursor.u32()?, cursor.u16()?);
-        Ok((start, cursor.take(len.into())?))
-    }
-
-    fn row(&self, at: usize) -> Result<Row> {
-        let (slot, (start, path)) = (&self.slots[at], self.record(at)?);
-        let entry = Entry {
-            path: EntryPath::from_bytes(path)?,
-            kind: match slot.flags {
-                0 => EntryKind::File,
-                EXECUTABLE => EntryKind::Executable,
-                SYMLINK => EntryKind::Symlink,
-                DIRECTORY => EntryKind::Directory,
-                _ => return Err(invalid("has an entry with reserved or conflicting flags")),
-            },
-            size: slot.size.get().into(),
-        };
-        check_limits(&entry)?;
-        let place = Place {
-            offset: slot.offset.get(),
-            compressed_size: slot.compressed_size.get(),
-            start,
-            hash: slot.file_hash.get(),
-        };
-        if entry.size == 0 && place != Place::empty() {
-            return Err(invalid("gives content to an empty entry"));
-        }
-        Ok(Row { entry, place })
     }
 }
 

@@ -2,7 +2,7 @@
 //! holds, and a hash index finds any of them in one step.
 //!
 //! [`Dxp`] writes, signs and streams packages through [`dx_core::Format`]. [`Package`] reads one
-//! from a memory map and lends stored files without a copy.
+//! from a memory map and lends stored files without a copy, and [`read`] fetches a single file.
 //!
 //! ```
 //! use std::{borrow::Cow, io::Cursor};
@@ -30,6 +30,8 @@ mod header;
 mod index;
 mod metadata;
 mod package;
+mod read_at;
+mod read_once;
 mod signature;
 mod stream;
 mod table;
@@ -46,6 +48,7 @@ use dx_core::{
 };
 
 pub use package::{Member, Package};
+pub use read_once::read;
 
 /// The DXP format.
 #[derive(Clone, Copy, Debug, Default)]

@@ -14,7 +14,7 @@ use xxhash_rust::{xxh3::xxh3_128, xxh64::Xxh64};
 
 use crate::block::{Block, Codec, Decoder, FRAME_SIZE};
 use crate::header::{self, Header};
-use crate::index::{Index, Row};
+use crate::index::{self, Row};
 use crate::signature::{self, Trailer};
 use crate::table::Table;
 use crate::{metadata, unpack};
@@ -44,7 +44,7 @@ impl Package {
         options
             .limits
             .check_entries(header.file_count.get().into())?;
-        Index::locate(&header, &bytes)?;
+        index::slot_count(&header, &*bytes)?;
         Ok(Self {
             bytes,
             header,
@@ -65,15 +65,12 @@ impl Package {
 
     /// Looks `path` up in constant time.
     pub fn get(&self, path: &str) -> Result<Option<Member<'_>>> {
-        let Some(row) = Index::locate(&self.header, &self.bytes)?.find(path)? else {
+        let Some(row) = index::find(&self.header, &*self.bytes, path)? else {
             return Ok(None);
         };
         let limits = &self.options.limits;
         limits.check_expansion(self.bytes.len() as u64, row.entry.size)?;
-        Ok(Some(Member {
-            data: self.data(),
-            row,
-        }))
+        Ok(Some(Member::new(self.data(), row)))
     }
 
     fn data(&self) -> &[u8] {
@@ -148,7 +145,7 @@ impl Archive for Package {
                 Codec::Lz4 => lz4 += 1,
             }
         }
-        let slots = Index::locate(&self.header, &self.bytes)?.slot_count();
+        let slots = index::slot_count(&self.header, &*self.bytes)?;
         let index_size = self.header.data_offset.get() - self.header.index_offset.get();
         Ok(vec![
             ("format version", header::VERSION.to_string()),
@@ -173,6 +170,11 @@ pub struct Member<'a> {
 }
 
 impl<'a> Member<'a> {
+    /// `data` is what the row's offset counts from.
+    pub(crate) fn new(data: &'a [u8], row: Row) -> Self {
+        Self { data, row }
+    }
+
     /// Path, kind and size.
     pub fn entry(&self) -> &Entry {
         &self.row.entry

@@ -197,3 +197,44 @@ fn a_signature_holds_on_a_package_too_large_to_keep_in_memory() {
         Some(Refusal::SignatureInvalid)
     );
 }
+
+#[test]
+fn reading_once_agrees_with_the_map_on_sound_and_damaged_packages() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("a.dxp");
+    let check = |bytes: &[u8], name: &str| {
+        std::fs::write(&path, bytes).unwrap();
+        let mapped = Package::open(&path).and_then(|package| {
+            package
+                .get(name)?
+                .map(|member| Ok(member.content()?.into_owned()))
+                .transpose()
+        });
+        let [once, mapped] =
+            [dx_dxp::read(&path, name), mapped].map(|read| read.map_err(|error| error.refusal()));
+        assert_eq!(once, mapped);
+        once
+    };
+    for level in [Level::Fast, Level::Default] {
+        let files = [
+            ("empty", Vec::new()),
+            ("small", text(0, 40)),
+            ("medium", vec![7; 2000]),
+            ("large", vec![8; 200_000]),
+        ];
+        let items = files
+            .iter()
+            .map(|(name, content)| file(*name, content.clone()));
+        let bytes = pack(items.collect(), level).unwrap();
+        for (name, content) in files {
+            assert_eq!(check(&bytes, name), Ok(Some(content)));
+        }
+        assert_eq!(check(&bytes, "absent"), Ok(None));
+        for offset in 0..bytes.len() {
+            let mut damaged = bytes.clone();
+            damaged[offset] ^= 0x81;
+            let _ = check(&damaged, "small");
+            assert!(check(&bytes[..offset], "small").is_err());
+        }
+    }
+}
