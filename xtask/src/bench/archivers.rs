@@ -31,18 +31,26 @@ struct Peer {
     extract: &'static [&'static str],
 }
 
+/// In directory order, tar's sizes vary with the file system and are larger. Only GNU tar can
+/// sort, so elsewhere this is an option that changes nothing.
+const IN_ORDER: &str = if cfg!(target_os = "linux") {
+    "--sort=name"
+} else {
+    "--numeric-owner"
+};
+
 #[rustfmt::skip] // One line for each command.
 const PEERS: [Peer; 4] = [
     Peer {
         name: TAR_GZIP,
         needs: ("gzip", "apt-get install gzip"),
-        pack: &["tar", "-C", "DIR", "-czf", "FILE", "."],
+        pack: &["tar", IN_ORDER, "-C", "DIR", "-czf", "FILE", "."],
         extract: &["tar", "-C", "DIR", "-xzf", "FILE"],
     },
     Peer {
         name: TAR_ZSTD,
         needs: ("zstd", "apt-get install zstd"),
-        pack: &["tar", "-C", "DIR", "--use-compress-program", "zstd -3 -T0", "-cf", "FILE", "."],
+        pack: &["tar", IN_ORDER, "-C", "DIR", "--use-compress-program", "zstd -3 -T0", "-cf", "FILE", "."],
         extract: &["tar", "-C", "DIR", "--use-compress-program", "zstd", "-xf", "FILE"],
     },
     Peer {
