@@ -5,6 +5,7 @@ use xxhash_rust::xxh64::xxh64;
 use zerocopy::little_endian::{U16, U32, U64, U128};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
+use crate::read_at::ReadAt;
 use crate::{Dxp, damaged, signature};
 
 pub(crate) const MAGIC: [u8; 4] = *b"DXP\0";
@@ -86,10 +87,13 @@ impl Header {
         Ok(header)
     }
 
-    /// As [`parse`](Self::parse), where `bytes` is the whole file.
-    pub fn of_file(bytes: &[u8]) -> Result<Self> {
-        let header = Self::parse(bytes)?;
-        let (actual, declared) = (bytes.len() as u64, header.total_size.get());
+    /// As [`parse`](Self::parse), for a whole file of `actual` bytes.
+    pub fn of_file(file: &(impl ReadAt + ?Sized), actual: u64) -> Result<Self> {
+        let mut front = [0; SIZE];
+        let front = &mut front[..actual.min(SIZE as u64) as usize];
+        file.fill(0, front)?;
+        let header = Self::parse(front)?;
+        let declared = header.total_size.get();
         if actual == declared {
             return Ok(header);
         }

@@ -1,20 +1,22 @@
 //! A package that is read in place.
 
 use std::borrow::Cow;
+use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 use std::sync::OnceLock;
 
 use dx_core::keys::PublicKey;
 use dx_core::{
-    Archive, Bytes, Discard, Entry, EntryPath, Metadata, ReadOptions, Result, Sha256, Sink,
-    Verified,
+    Archive, Bytes, Discard, Entry, EntryPath, IoContext, Metadata, ReadOptions, Result, Sha256,
+    Sink, Verified,
 };
 use xxhash_rust::{xxh3::xxh3_128, xxh64::Xxh64};
 
 use crate::block::{Block, Codec, Decoder, FRAME_SIZE};
 use crate::header::{self, Header};
 use crate::index::{self, Row};
+use crate::read_at::ReadAt;
 use crate::signature::{self, Trailer};
 use crate::table::Table;
 use crate::{metadata, unpack};
@@ -35,16 +37,32 @@ pub struct Package {
 impl Package {
     /// Maps the file at `path` on the terms of [`Bytes::open`], with the default limits.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::from_bytes(Bytes::open(path)?, &ReadOptions::default())
+        let path = path.as_ref();
+        Self::of_file(File::open(path).cannot("open", path)?, path)
+    }
+
+    pub(crate) fn of_file(mut file: File, path: &Path) -> Result<Self> {
+        let options = ReadOptions::default();
+        let metadata = file.metadata().cannot("read", path)?;
+        if !metadata.is_file() || metadata.len() == 0 {
+            return Self::from_bytes(Bytes::spool(&mut file).cannot("read", path)?, &options);
+        }
+        // The map is left untouched: its first fault costs more, the larger the file is.
+        Self::checked(Bytes::map(&file).cannot("read", path)?, &file, &options)
     }
 
     /// Opens a package in constant time.
     pub fn from_bytes(bytes: Bytes, options: &ReadOptions) -> Result<Self> {
-        let header = Header::of_file(&bytes)?;
+        Self::checked(bytes.clone(), &*bytes, options)
+    }
+
+    /// `file` holds the same as `bytes`.
+    fn checked(bytes: Bytes, file: &(impl ReadAt + ?Sized), options: &ReadOptions) -> Result<Self> {
+        let header = Header::of_file(file, bytes.len() as u64)?;
         options
             .limits
             .check_entries(header.file_count.get().into())?;
-        index::slot_count(&header, &*bytes)?;
+        index::slot_count(&header, file)?;
         Ok(Self {
             bytes,
             header,

@@ -1,12 +1,12 @@
 //! One file out of a package that is not kept open.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::path::Path;
 
-use dx_core::{Bytes, IoContext, ReadOptions, Result};
+use dx_core::{IoContext, Result};
 
 use crate::block::{HEAD_SIZE, Head};
-use crate::header::{self, Header};
+use crate::header::Header;
 use crate::read_at::ReadAt;
 use crate::{Member, Package, index};
 
@@ -24,27 +24,19 @@ const MAX_COPIED: u64 = 128 << 10;
 /// ```
 pub fn read(package: impl AsRef<Path>, path: &str) -> Result<Option<Vec<u8>>> {
     let package = package.as_ref();
-    let mut file = File::open(package).cannot("open", package)?;
-    let metadata = file.metadata().cannot("read", package)?;
-    let bytes = if metadata.is_file() && metadata.len() > 0 {
-        if let Some(content) = copy_small(&file, metadata.len(), path) {
-            return Ok(Some(content));
-        }
-        Bytes::map(&file)
-    } else {
-        Bytes::spool(&mut file)
-    };
-    let package = Package::from_bytes(bytes.cannot("read", package)?, &ReadOptions::default())?;
+    let file = File::open(package).cannot("open", package)?;
+    if let Some(content) = copy_small(&file, path) {
+        return Ok(Some(content));
+    }
+    let package = Package::of_file(file, package)?;
     let content = |member: Member| Ok(member.content()?.into_owned());
     package.get(path)?.map(content).transpose()
 }
 
 /// Gives up on anything but a sound file in a small block, and leaves it to [`Package`] to say why.
-fn copy_small(file: &File, len: u64, path: &str) -> Option<Vec<u8>> {
-    let header = Header::parse(&file.value_at::<[u8; header::SIZE]>(0).ok()?).ok()?;
-    if header.total_size != len {
-        return None;
-    }
+fn copy_small(file: &File, path: &str) -> Option<Vec<u8>> {
+    let metadata = file.metadata().ok().filter(Metadata::is_file)?;
+    let header = Header::of_file(file, metadata.len()).ok()?;
     let mut row = index::find(&header, file, path).ok()??;
     let offset = header.data_offset.get().checked_add(row.place.offset)?;
     let head = Head::parse(file.value_at(offset).ok()?, row.place.compressed_size).ok()?;

@@ -77,7 +77,7 @@ pub(crate) fn body<'a>(header: &Header, file: &'a [u8]) -> &'a [u8] {
 }
 
 pub(crate) fn sign(file: &[u8], key: &SigningKey, out: &mut dyn Output) -> Result<()> {
-    let header = Header::of_file(file)?;
+    let header = Header::of_file(file, file.len() as u64)?;
     let mut message = Message::starting_with(&header.with_signature(true))?;
     message.append(body(&header, file))?;
     let message = message.into_bytes()?;
