@@ -95,10 +95,8 @@ fn table(head: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Option<S
             .collect();
         format!("| {} |", cells.join(" | "))
     };
-    let is_figure = |column: usize| {
-        rows.iter()
-            .any(|row| row[column].starts_with(|c: char| c.is_ascii_digit()))
-    };
+    let is_figure =
+        |column: usize| !rows[0][column].starts_with(|c: char| c.is_alphabetic() || c == '*');
     let mut lines = vec![
         line(&|column| head[column].to_owned()),
         line(&|column| {
