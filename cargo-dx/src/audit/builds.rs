@@ -8,11 +8,11 @@ use dx_core::{IoContext, Sha256};
 
 use super::Request;
 use super::call::Record;
+use super::cargo_home;
 use super::factor::Variation;
-use super::intercept::Plan;
+use super::intercept::{self, Plan};
 use super::setup::Setup;
 use super::site::{Site, Sources};
-use super::{cargo_home, graph};
 use crate::build::{Build, Built, wrapper};
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -132,8 +132,8 @@ impl Builder<'_> {
         let ripe = Instant::now() + Duration::from_secs(1).saturating_sub(started.elapsed() / 4);
 
         let products = products(&built, &build)?;
-        let mut records = graph::read_records(&plan.records)?;
-        graph::restore_scripts(&mut records)?;
+        let mut records = read_records(&plan.records)?;
+        restore_scripts(&mut records)?;
         let shelf = Site::shelf(&setup.scratch, name);
         site.move_to(&shelf)?;
         Ok(Finished {
@@ -200,4 +200,39 @@ fn products(built: &Built, build: &Build<'_>) -> Result<Vec<Product>> {
         })
     };
     files.into_iter().map(describe).collect()
+}
+
+/// The records in `directory`, in the order in which their calls began.
+fn read_records(directory: &Path) -> Result<Vec<Record>> {
+    let mut records = Vec::new();
+    for file in fs::read_dir(directory).cannot("list", directory)? {
+        let file = file?.path();
+        records.push(
+            fs::read(&file)
+                .and_then(|json| Ok(serde_json::from_slice::<Record>(&json)?))
+                .cannot("read", &file)?,
+        );
+    }
+    records.sort_by_key(|record| record.started);
+    Ok(records)
+}
+
+/// Puts the build scripts back where rustc wrote them, and has their records say so.
+fn restore_scripts(records: &mut [Record]) -> Result<()> {
+    let executables: Vec<_> = records
+        .iter()
+        .filter_map(intercept::script_executable)
+        .cloned()
+        .collect();
+    for executable in executables {
+        let real = intercept::real_script(&executable);
+        fs::rename(&real, &executable).cannot("move", &real)?;
+        for record in records
+            .iter_mut()
+            .filter(|record| Path::new(&record.call.program) == real)
+        {
+            record.call.program = executable.display().to_string();
+        }
+    }
+    Ok(())
 }

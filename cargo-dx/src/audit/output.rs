@@ -111,6 +111,8 @@ pub(super) struct Footprint {
     is_all_text: bool,
     /// The lines as they were.
     pub old_text: String,
+    /// The lines as they are now.
+    pub new_text: String,
     /// The words that came in.
     pub new_words: Vec<String>,
 }
@@ -144,6 +146,7 @@ impl Footprint {
 
     fn add(&mut self, part: &Part, first_line: usize, old: &str, new: &str) {
         self.old_text.push_str(old);
+        self.new_text.push_str(new);
         let (old, new) = (words(old), words(new));
         let mut places = vec![(first_line, 0)];
         for word in &old {

@@ -9,6 +9,7 @@ use super::lab::{Depth, Lab, Run, Trial};
 use super::output::{self, Footprint, Output};
 use super::search::{Effect, Subject};
 use super::setup::{CANARY, HOSTS, SECOND_LANGUAGE, USERS};
+use super::trace;
 use crate::failure::Result;
 use crate::units;
 
@@ -168,6 +169,16 @@ impl Subject for Probe<'_> {
         } else {
             shown
         }
+    }
+
+    fn may_read(&self, variable: &str) -> bool {
+        let lever = Lever::Factor(Factor::Variable(variable.to_owned()));
+        let mut events = self
+            .runs
+            .iter()
+            .flat_map(|(_, run)| trace::events(&run.trace));
+        // Crates that describe a build look for `CI` in a list of all variables, which leaves no trace.
+        variable == "CI" || events.any(|event| event.asks_about(&lever))
     }
 
     fn wait_a_second(&self) {

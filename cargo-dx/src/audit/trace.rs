@@ -8,8 +8,6 @@ use object::{Object, ObjectSegment};
 use super::factor::{Factor, Lever, Pin};
 
 const STANDARD_CRATES: [&str; 4] = ["std", "core", "alloc", "proc_macro"];
-/// These ask for nearly everything as they start.
-const SHELLS: [&str; 4] = ["sh", "bash", "dash", "zsh"];
 
 /// One call.
 #[derive(Debug)]
@@ -38,7 +36,7 @@ pub(super) fn events(trace: &str) -> impl Iterator<Item = Event<'_>> {
     })
 }
 
-impl Event<'_> {
+impl<'a> Event<'a> {
     /// Whether the answer to this call depends on `lever`.
     pub fn asks_about(&self, lever: &Lever) -> bool {
         let names: &[&str] = match lever {
@@ -89,12 +87,12 @@ impl Event<'_> {
         }
     }
 
-    pub fn is_spawn(&self) -> bool {
-        self.call == "spawn"
-    }
-
-    pub fn is_by_shell(&self) -> bool {
-        SHELLS.contains(&self.program)
+    /// The name of the program that this call started.
+    pub fn started(&self) -> Option<&'a str> {
+        self.detail
+            .rsplit('/')
+            .next()
+            .filter(|_| self.call == "spawn")
     }
 
     /// The text that the source likely has in quotes.
@@ -106,10 +104,7 @@ impl Event<'_> {
     pub fn deed(&self) -> String {
         match self.call {
             "getenv" => format!("read the variable `{}`", self.detail),
-            "spawn" => format!(
-                "ran `{}`",
-                self.detail.rsplit('/').next().unwrap_or_default()
-            ),
+            "spawn" => format!("ran `{}`", self.started().unwrap_or_default()),
             "open" => format!("opened `{}`", self.detail),
             "create" => "created a file".to_owned(),
             "stopwatch" => "read the monotonic clock".to_owned(),
@@ -173,6 +168,11 @@ impl Symbols {
         stack.reverse();
         stack
     }
+}
+
+/// A shell asks for nearly everything as it starts, and reads variables without a call.
+pub(super) fn is_shell(program: &str) -> bool {
+    ["sh", "bash", "dash", "zsh"].contains(&program)
 }
 
 pub(super) fn crate_of(function: &str) -> &str {

@@ -1,4 +1,6 @@
+use std::io::Write;
+
 fn main() {
-    let code = format!("pub static STAMP: u64 = {};\n", calendar::now());
-    std::fs::write("generated.rs", code).unwrap();
+    let mut file = std::fs::File::create("generated.rs").unwrap();
+    writeln!(file, "pub static STAMP: u64 = {};", calendar::now()).unwrap();
 }

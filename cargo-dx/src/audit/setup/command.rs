@@ -1,66 +1,28 @@
-//! The two values of each factor, and putting a call into the surroundings that they make.
+//! Putting a call into the surroundings of a variation.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::UNIX_EPOCH;
-use std::{env, fs, io};
+use std::{env, io};
 
 use dx_core::Sha256;
-use serde::{Deserialize, Serialize};
 
-use super::call::Call;
-use super::factor::{Cause, Factor, Pin, Variation};
-use super::inherited::{COMMON, Inherited};
-use super::isolate::{self, Namespace};
-use super::preload::{SETTINGS_VARIABLE, Settings};
-use crate::{build, process};
-
-const DAY: u64 = 86_400;
-/// Every field of a date differs across this span, the day of the week too.
-pub(super) const CLOCK_SHIFT: u64 = 398 * DAY + 7 * 3600 + 13 * 60 + 17;
-
-pub(super) const USERS: [&str; 2] = ["dxfirst", "dxseconduser"];
-pub(super) const HOSTS: [&str; 2] = ["dxfirsthost", "dxsecondmachine"];
-/// More than a day apart, so that the date always differs.
-pub(super) const ZONES: [&str; 2] = ["DXA+12", "DXB-13:45"];
-pub(super) const UMASKS: [u16; 2] = [0o022, 0o002];
-pub(super) const CANARY: &str = "DXCANARY";
-pub(super) const DECOYS: [&str; 2] = ["dx-first-value", "dx-second-value"];
-pub(super) const FIRST_LOCALE: &str = if cfg!(target_os = "macos") {
-    "en_US.UTF-8"
-} else {
-    "C.UTF-8"
+use super::{
+    CANARY, DECOYS, FIRST_LOCALE, HOSTS, SECOND_LANGUAGE, SECOND_UID, Setup, UMASKS, USERS, ZONES,
 };
-pub(super) const SECOND_LANGUAGE: &str = "fr_FR.UTF-8";
-pub(super) const SECOND_UID: u32 = 4242;
+use crate::audit::call::Call;
+use crate::audit::factor::{Factor, Pin, Variation};
+use crate::audit::inherited::COMMON;
+use crate::audit::isolate;
+use crate::audit::preload::{SETTINGS_VARIABLE, Settings};
+use crate::build;
 
 /// A change to the environment. `None` removes a variable.
 type Changes = BTreeMap<String, Option<String>>;
 
-/// All that is settled before the first build.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Setup {
-    pub scratch: PathBuf,
-    pub preload: Option<PathBuf>,
-    pub namespace: Option<Namespace>,
-    pub inherited: Inherited,
-    /// What differs between the two builds.
-    pub factors: BTreeSet<Factor>,
-    /// The true time at the start, in seconds since 1970.
-    pub started: u64,
-    /// An installed locale that sorts and formats in its own way, if there is one.
-    pub second_locale: Option<String>,
-    /// The number of processors, and what the second build is told.
-    pub cpus: [usize; 2],
-    /// All random bytes of both builds follow from this.
-    key: String,
-}
-
 /// How to run a call, besides the call itself.
 #[derive(Debug, Default)]
-pub(super) struct Conditions<'a> {
+pub(in crate::audit) struct Conditions<'a> {
     pub trace: Option<&'a Path>,
     /// Writes of this text are traced too.
     pub needle: Option<&'a str>,
@@ -69,148 +31,6 @@ pub(super) struct Conditions<'a> {
 }
 
 impl Setup {
-    /// `held` causes are not varied, nor are `declared` variables.
-    pub fn new(
-        scratch: &Path,
-        preload: Option<PathBuf>,
-        held: &[Cause],
-        declared: &[&String],
-    ) -> io::Result<Self> {
-        let inherited = Inherited::now();
-        let mut factors = BTreeSet::from([
-            Factor::BuildPath,
-            Factor::CargoHome,
-            Factor::User,
-            Factor::Host,
-            Factor::Timezone,
-            Factor::Locale,
-            Factor::Parallelism,
-            Factor::SourceTimes,
-            Factor::Canary,
-        ]);
-        factors.extend(
-            [Factor::Umask, Factor::SourceModes]
-                .into_iter()
-                .filter(|_| cfg!(unix)),
-        );
-        factors.extend(
-            [Factor::Clock, Factor::Randomness, Factor::FileOrder]
-                .into_iter()
-                .filter(|_| preload.is_some()),
-        );
-        let variables = inherited.incidental().cloned().chain(
-            ["PATH", "TMPDIR"]
-                .into_iter()
-                .chain(COMMON.map(|(name, _)| name))
-                .map(str::to_owned),
-        );
-        factors.extend(
-            variables
-                .filter(|name| !declared.contains(&name))
-                .map(Factor::Variable),
-        );
-        factors.retain(|factor| !held.contains(&factor.cause()));
-
-        let cpus = std::thread::available_parallelism().map_or(1, usize::from);
-        let setup = Self {
-            scratch: scratch.to_owned(),
-            preload,
-            namespace: factors
-                .contains(&Factor::Host)
-                .then(Namespace::available)
-                .flatten(),
-            inherited,
-            factors,
-            started: UNIX_EPOCH.elapsed().unwrap_or_default().as_secs(),
-            second_locale: installed_locale(),
-            cpus: [cpus, if cpus == 3 { 2 } else { 3 }],
-            // std keys this hasher from the system's random numbers.
-            key: format!(
-                "{:?}",
-                [0, 1, 2, 3].map(|part| RandomState::new().hash_one(part))
-            ),
-        };
-        setup.write_files()?;
-        Ok(setup)
-    }
-
-    /// The first reading of the clock in each build. Both lie ahead, so that no file seems to come from the future.
-    pub fn clocks(&self) -> [u64; 2] {
-        [self.started + DAY, self.started + DAY + CLOCK_SHIFT]
-    }
-
-    pub fn source_times(&self) -> [u64; 2] {
-        [
-            self.started.saturating_sub(DAY + CLOCK_SHIFT),
-            self.started.saturating_sub(DAY),
-        ]
-    }
-
-    /// The noise that this system can hold still.
-    pub fn pins(&self) -> BTreeSet<Pin> {
-        let preloaded = [
-            Pin::Urandom,
-            Pin::ProcessId,
-            Pin::Stopwatch,
-            Pin::OutputTimes,
-            Pin::Threads,
-        ];
-        preloaded
-            .into_iter()
-            .filter(|_| self.preload.is_some())
-            .chain(isolate::can_fix_addresses().then_some(Pin::Addresses))
-            .collect()
-    }
-
-    /// A file or directory that belongs to one value of a factor.
-    fn prop(&self, name: &str, side: usize) -> PathBuf {
-        self.scratch
-            .join("props")
-            .join(format!("{name}-{}", side + 1))
-    }
-
-    fn home(&self, side: usize) -> PathBuf {
-        self.scratch.join("home").join(USERS[side])
-    }
-
-    fn write_files(&self) -> io::Result<()> {
-        for directory in ["settings", "home", "props"] {
-            fs::create_dir_all(self.scratch.join(directory))?;
-        }
-        for side in 0..2 {
-            for directory in [
-                self.home(side),
-                self.prop("tmp", side),
-                self.prop("bin", side),
-            ] {
-                fs::create_dir_all(directory)?;
-            }
-            fs::write(self.prop("hostname", side), format!("{}\n", HOSTS[side]))?;
-            fs::write(
-                self.prop("machine-id", side),
-                format!("{:.32}\n", Sha256::of(HOSTS[side].as_bytes())),
-            )?;
-            fs::write(
-                self.prop("timezone", side),
-                ["Etc/GMT+12\n", "Pacific/Chatham\n"][side],
-            )?;
-        }
-        let real = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-        let first: String = real
-            .lines()
-            .skip(1)
-            .take_while(|line| !line.is_empty())
-            .map(|line| format!("{line}\n"))
-            .collect();
-        fs::write(
-            self.prop("cpuinfo", 1),
-            (0..self.cpus[1])
-                .map(|cpu| format!("processor\t: {cpu}\n{first}\n"))
-                .collect::<String>(),
-        )?;
-        fs::write(self.prop("cpus", 1), format!("0-{}\n", self.cpus[1] - 1))
-    }
-
     /// The command for `call` in the surroundings of `variation`, but for those that are on disk.
     pub fn command(
         &self,
@@ -444,22 +264,4 @@ fn other_value(name: &str, must_stay: bool) -> Option<String> {
         Err(_) => DECOYS[1],
     };
     must_stay.then(|| other.to_owned())
-}
-
-fn installed_locale() -> Option<String> {
-    let list = process::text(Command::new("locale").arg("-a"), "error.tool_missing").ok()?;
-    let is_unicode = |name: &&str| {
-        name.contains('_')
-            && name
-                .to_ascii_lowercase()
-                .replace('-', "")
-                .ends_with(".utf8")
-    };
-    let names = list
-        .lines()
-        .filter(is_unicode)
-        .filter(|name| *name != FIRST_LOCALE);
-    names
-        .min_by_key(|name| (!name.starts_with("fr_FR"), name.starts_with("en_")))
-        .map(str::to_owned)
 }

@@ -1,18 +1,18 @@
 //! The units of the two builds, paired up: what each took from which, and which of them differ on a
 //! way to a final file.
 
+mod unit;
+
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use dx_core::IoContext;
+pub(super) use unit::Unit;
 
-use super::call::{Call, Record, Relocation};
-use super::dep_info::DepInfo;
-use super::output::{self, Output, Part};
+use self::unit::{new_unit, pair_up};
+use super::call::{Record, Relocation};
+use super::directives;
+use super::output::{self, Part};
 use super::site::Site;
-use super::{directives, intercept};
-use crate::failure::Result;
 
 /// With more differing files than this that rustc never read, they are taken for the logs and
 /// makefiles of a C build.
@@ -20,31 +20,6 @@ const MOST_UNREAD_FILES: usize = 16;
 
 /// The index of a unit. A unit comes after its inputs.
 pub(super) type Id = usize;
-
-/// A run of rustc or of a build script.
-#[derive(Debug)]
-pub(super) struct Unit {
-    pub first: Record,
-    pub second: Record,
-    pub package: String,
-    pub dep_info: DepInfo,
-    /// The units whose output cargo hands to this one.
-    pub inputs: BTreeSet<Id>,
-    /// The crates that rustc may load, by way of other crates too.
-    pub crates: BTreeSet<Id>,
-    /// The inputs and crates that gave it something else in the second build.
-    pub tainted_by: BTreeSet<Id>,
-    /// Whether an `env!` had another value in the second build.
-    pub reads_varied_variable: bool,
-    /// Of a build script: the files outside `OUT_DIR` that it writes.
-    pub strays: BTreeSet<PathBuf>,
-    /// Of a build script: the files in `OUT_DIR` that cannot be at fault.
-    pub ignored: BTreeSet<PathBuf>,
-    /// The parts of its output that differ between the builds, each with its file in the second.
-    pub differences: BTreeMap<Part, PathBuf>,
-    /// Of a build script: its directives in each build.
-    pub directives: [String; 2],
-}
 
 #[derive(Debug)]
 pub(super) struct Graph {
@@ -57,110 +32,6 @@ pub(super) struct Whereabouts<'a> {
     pub second: &'a Site,
     /// Where the second has been moved to.
     pub shelf: &'a Site,
-}
-
-/// The records in `directory`, in the order in which their calls began.
-pub(super) fn read_records(directory: &Path) -> Result<Vec<Record>> {
-    let mut records = Vec::new();
-    for file in fs::read_dir(directory).cannot("list", directory)? {
-        let file = file?.path();
-        records.push(
-            fs::read(&file)
-                .and_then(|json| Ok(serde_json::from_slice::<Record>(&json)?))
-                .cannot("read", &file)?,
-        );
-    }
-    records.sort_by_key(|record| record.started);
-    Ok(records)
-}
-
-/// Puts the build scripts back where rustc wrote them, and has their records say so.
-pub(super) fn restore_scripts(records: &mut [Record]) -> Result<()> {
-    let executables: Vec<_> = records
-        .iter()
-        .filter_map(intercept::script_executable)
-        .cloned()
-        .collect();
-    for executable in executables {
-        let real = intercept::real_script(&executable);
-        fs::rename(&real, &executable).cannot("move", &real)?;
-        for record in records
-            .iter_mut()
-            .filter(|record| Path::new(&record.call.program) == real)
-        {
-            record.call.program = executable.display().to_string();
-        }
-    }
-    Ok(())
-}
-
-impl Unit {
-    pub fn call(&self) -> &Call {
-        &self.first.call
-    }
-
-    pub fn is_macro(&self) -> bool {
-        self.call().has_crate_type("proc-macro")
-    }
-
-    /// The files of its output that are on disk now.
-    pub fn files(&self) -> Vec<PathBuf> {
-        let Some(out_dir) = self.call().out_dir().filter(|_| self.call().is_script) else {
-            return self.first.outputs.clone();
-        };
-        let strays = self.strays.iter().filter(|stray| stray.is_file()).cloned();
-        output::files_below(&out_dir)
-            .into_iter()
-            .filter(|file| !self.ignored.contains(file))
-            .chain(strays)
-            .collect()
-    }
-
-    /// What it gave in the second build, as far as that differs.
-    pub fn second_output(&self) -> Output {
-        let read = |(part, file): (&Part, &PathBuf)| match part {
-            Part::Directives => Some((part.clone(), self.directives[1].clone().into_bytes())),
-            _ => Some((part.clone(), fs::read(file).ok()?)),
-        };
-        self.differences.iter().filter_map(read).collect()
-    }
-
-    /// Whether `file` is where this build script sends the linker.
-    fn is_linkable(&self, file: &Path) -> bool {
-        let is_searched = |place: &String| {
-            Path::new(
-                place
-                    .split_once('=')
-                    .map_or(place.as_str(), |(_, path)| path),
-            ) == file.with_file_name("")
-        };
-        let is_source = file.extension().is_some_and(|ending| {
-            ["rs", "c", "h", "txt", "log"]
-                .iter()
-                .any(|known| ending == *known)
-        });
-        (!is_source
-            && directives::arguments(&self.directives[0], "-L")
-                .iter()
-                .any(is_searched))
-            || directives::arguments(&self.directives[0], "-C")
-                .iter()
-                .any(|arg| arg.contains(&*file.to_string_lossy()))
-    }
-
-    fn gives_linker_something_else(&self) -> bool {
-        let differs = |flag| {
-            directives::arguments(&self.directives[0], flag)
-                != directives::arguments(&self.directives[1], flag)
-        };
-        differs("-L")
-            || differs("-C")
-            || self
-                .differences
-                .keys()
-                .filter_map(Part::file)
-                .any(|file| self.is_linkable(file))
-    }
 }
 
 impl Graph {
@@ -379,108 +250,5 @@ impl Graph {
             );
         }
         vec![self.units[dependency].package.clone()]
-    }
-}
-
-/// Cargo's file names agree between the builds, unless a package lies outside the workspace. Those
-/// calls are paired by what they build.
-fn pair_up(first: Vec<Record>, second: Vec<Record>) -> impl Iterator<Item = (Record, Record)> {
-    let describe = |call: &Call| {
-        let options = ["--crate-name", "--crate-type", "--target", "--cfg"]
-            .into_iter()
-            .flat_map(|flag| call.values(flag));
-        let profile = call
-            .values("-C")
-            .filter(|option| option.starts_with("opt-level") || option.starts_with("debuginfo"));
-        let variables = ["CARGO_PKG_NAME", "CARGO_PKG_VERSION", "TARGET", "OPT_LEVEL"]
-            .map(|name| call.variable(name));
-        (
-            variables,
-            options
-                .filter(|option| !option.contains('=') || option.starts_with("feature="))
-                .chain(profile)
-                .map(str::to_owned)
-                .collect::<Vec<_>>(),
-        )
-    };
-    let mut second: BTreeMap<_, _> = second
-        .into_iter()
-        .map(|record| (record.call.id(), record))
-        .collect();
-    let by_name: Vec<_> = first
-        .into_iter()
-        .map(|record| (second.remove(&record.call.id()), record))
-        .collect();
-    by_name.into_iter().map(move |(partner, record)| {
-        let partner = partner.or_else(|| {
-            let is_kin = |other: &Record| {
-                other.call.package() == record.call.package()
-                    && other.call.crate_name() == record.call.crate_name()
-            };
-            let (id, _) = second
-                .iter()
-                .filter(|(_, other)| is_kin(other))
-                .max_by_key(|(_, other)| describe(&other.call) == describe(&record.call))?;
-            second.remove(&id.clone())
-        });
-        let partner = partner.unwrap_or_else(|| record.clone());
-        (record, partner)
-    })
-}
-
-fn new_unit(first: Record, second: Record, to_first: &Relocation, to_shelf: &Relocation) -> Unit {
-    let dep_info = |record: &Record, place: &Relocation| {
-        record
-            .dep_info
-            .as_ref()
-            .map(|file| DepInfo::read(&place.path(file), &record.call.directory))
-            .unwrap_or_default()
-    };
-    let (own, other) = (
-        dep_info(&first, &Relocation::default()),
-        dep_info(&second, to_shelf),
-    );
-
-    let out_dirs = second.call.out_dir().zip(first.call.out_dir());
-    let to_first_out_dir = Relocation::new(
-        out_dirs
-            .iter()
-            .map(|(there, here)| (there.as_path(), here.as_path())),
-    );
-    let has_links = directives::metadata_prefix(&first.call).is_some();
-    let directives = [&first, &second].map(|record| {
-        directives::normalize(&record.stdout, has_links, &[&to_first_out_dir, to_first])
-    });
-
-    let mut differences = BTreeMap::new();
-    if directives[0] != directives[1] {
-        differences.insert(Part::Directives, PathBuf::new());
-    }
-    for file in &first.outputs {
-        let other = second
-            .outputs
-            .iter()
-            .find(|other| other.extension() == file.extension())
-            .map(|other| to_shelf.path(other))
-            .unwrap_or_default();
-        if !output::same_files(file, &other) {
-            differences.insert(Part::File(file.clone()), other);
-        }
-    }
-    let (inputs, crates, tainted_by, strays, ignored) = Default::default();
-    let reads_varied_variable = own.changed_variables(&other).next().is_some();
-    Unit {
-        package: first.call.package(),
-        first,
-        second,
-        dep_info: own,
-        inputs,
-        crates,
-        tainted_by,
-        reads_varied_variable,
-        strays,
-        ignored,
-        differences,
-        directives,
     }
 }

@@ -1,0 +1,237 @@
+//! Which macro, or whose `env!`, makes an expansion vary.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use object::{Object, ObjectSymbol};
+
+use super::{Mechanism, Suspect, asks, find_text, observe};
+use crate::audit::factor::{Factor, Lever, Pin};
+use crate::audit::graph::{Graph, Id, Unit};
+use crate::audit::lab::{Run, Trial};
+use crate::audit::output::{Footprint, Output};
+use crate::audit::probe::Probe;
+use crate::audit::search::Outcome;
+use crate::audit::trace::{Event, Symbols};
+use crate::failure::Result;
+
+/// Each macro that asked is tried by itself. What remains is an `env!`, or a macro that cannot be singled out.
+pub(super) fn blame(
+    probe: &mut Probe<'_>,
+    outcome: &Outcome,
+    run: &Run,
+    whole: Suspect,
+) -> Result<Vec<Suspect>> {
+    let graph = probe.lab.graph;
+    let unit = &graph.units[whole.unit];
+    let asks_of = |id: &Id| {
+        let library = library_name(&graph.units[*id]);
+        asks(run, &whole.lever, |event| event.object == library)
+    };
+    let part = |trial: Trial, output: &Output| Suspect {
+        trial,
+        output: output.clone(),
+        lever: whole.lever.clone(),
+        also: whole.also.clone(),
+        mechanism: Mechanism::Expansion,
+        candidates: Vec::new(),
+        observations: Vec::new(),
+        source: None,
+        ..whole
+    };
+    let accuse = |id: Id, mut suspect: Suspect| {
+        let library = &graph.units[id];
+        (suspect.culprit, suspect.mechanism) = (id, Mechanism::ProcMacro);
+        let symbols = Symbols::read(
+            library
+                .first
+                .outputs
+                .first()
+                .map_or(Path::new(""), PathBuf::as_path),
+        );
+        observe(
+            &mut suspect,
+            graph,
+            "the macro",
+            &asks_of(&id),
+            &symbols,
+            library.call().crate_name(),
+        );
+        suspect
+    };
+
+    let (askers, silent): (Vec<Id>, Vec<Id>) = unit
+        .crates
+        .iter()
+        .filter(|id| graph.units[**id].is_macro())
+        .partition(|id| !asks_of(id).is_empty());
+    let (mut suspects, mut cleared) = (Vec::new(), Vec::new());
+    for id in askers {
+        let scope = Some((
+            vec![library_name(&graph.units[id])],
+            whole.trial.variation.clone(),
+        ));
+        let trial = Trial {
+            scope,
+            ..outcome.base.clone().into()
+        };
+        match probe
+            .recall(&trial)?
+            .filter(|alone| whole.lever != Lever::Unknown && alone.output != outcome.baseline)
+        {
+            Some(alone) => {
+                suspects.push(accuse(id, part(trial, &alone.output)));
+                if alone.output == whole.output {
+                    return Ok(suspects);
+                }
+            }
+            None => cleared.push(id),
+        }
+    }
+
+    let guilty: Vec<_> = suspects
+        .iter()
+        .map(|suspect| library_name(&graph.units[suspect.culprit]))
+        .collect();
+    let trial = Trial {
+        scope: (!guilty.is_empty()).then(|| (guilty, outcome.base.clone())),
+        ..whole.trial.clone()
+    };
+    let (Some(rest), Some(base)) = (
+        probe.recall(&trial)?,
+        probe.recall(&outcome.base.clone().into())?,
+    ) else {
+        return Ok(suspects);
+    };
+    if rest.output == outcome.baseline && !suspects.is_empty() {
+        return Ok(suspects);
+    }
+    let mut suspect = part(
+        trial,
+        if suspects.is_empty() {
+            &whole.output
+        } else {
+            &rest.output
+        },
+    );
+    let changed = Footprint::new(&outcome.baseline, &suspect.output).old_text;
+    let is_in_the_change = |name: &&String| {
+        base.dep_info.variables[*name].as_ref().is_none_or(|value| {
+            changed.contains(&value.escape_debug().to_string()) || changed.contains(value)
+        })
+    };
+    if let Some(name) = base
+        .dep_info
+        .changed_variables(&rest.dep_info)
+        .find(is_in_the_change)
+    {
+        suspects.push(in_env_macro(graph, name, suspect));
+        return Ok(suspects);
+    }
+
+    let is_of_the_system = |source: &&PathBuf| {
+        ["/etc", "/proc", "/sys", "/dev"]
+            .iter()
+            .any(|place| source.starts_with(place))
+    };
+    if let Some(file) = unit.dep_info.sources.iter().find(is_of_the_system) {
+        suspect
+            .observations
+            .push(format!("the crate includes `{}`", file.display()));
+    } else {
+        match &macros_in_doubt(graph, &whole.lever, silent, cleared, &asks_of)[..] {
+            [] if !suspects.is_empty() => return Ok(suspects),
+            [only] => suspect = accuse(*only, suspect),
+            several => {
+                suspect.candidates = several
+                    .iter()
+                    .map(|id| graph.units[*id].package.clone())
+                    .collect()
+            }
+        }
+    }
+    suspects.push(suspect);
+    Ok(suspects)
+}
+
+/// The macros that may be behind an effect that none of the `cleared` ones had by itself. Some things,
+/// such as the working directory, cannot be changed for one macro alone.
+fn macros_in_doubt<'a>(
+    graph: &Graph,
+    lever: &Lever,
+    silent: Vec<Id>,
+    cleared: Vec<Id>,
+    asks_of: &dyn Fn(&Id) -> Vec<Event<'a>>,
+) -> Vec<Id> {
+    let is_shared = matches!(lever.factor(), Some(Factor::Umask | Factor::Timezone))
+        || lever.factor().is_some_and(Factor::is_on_disk);
+    let is_unanswered = |event: &Event<'_>| is_shared && event.call != "getenv";
+    let asked: Vec<_> = cleared
+        .iter()
+        .copied()
+        .filter(|id| asks_of(id).iter().any(is_unanswered))
+        .collect();
+    match lever {
+        Lever::Unknown | Lever::Noise(Pin::Addresses) => [silent, cleared].concat(),
+        Lever::Factor(Factor::Canary) => silent
+            .into_iter()
+            .filter(|id| can_list_variables(&graph.units[*id]))
+            .collect(),
+        _ if asked.is_empty() => silent,
+        _ => asked,
+    }
+}
+
+/// The `env!` is the crate's own, unless only a dependency's macro has it.
+fn in_env_macro(graph: &Graph, name: &str, mut suspect: Suspect) -> Suspect {
+    let unit = &graph.units[suspect.unit];
+    suspect.mechanism = Mechanism::EnvMacro;
+    suspect.observations.push(format!(
+        "rustc read the variable `{name}` for `env!` or `option_env!`"
+    ));
+    suspect.source = find_text(unit, &format!("env!(\"{name}\""))
+        .or_else(|| find_text(unit, &format!("\"{name}\"")));
+    if suspect.source.is_none() {
+        let mention = |id: &Id| {
+            Some((
+                *id,
+                find_text(&graph.units[*id], &format!("env!(\"{name}\""))?,
+            ))
+        };
+        match &unit.crates.iter().filter_map(mention).collect::<Vec<_>>()[..] {
+            [(id, source)] => (suspect.culprit, suspect.source) = (*id, Some(source.clone())),
+            several => {
+                suspect.candidates = several
+                    .iter()
+                    .map(|(id, _)| graph.units[*id].package.clone())
+                    .collect()
+            }
+        }
+    }
+    suspect
+}
+
+fn library_name(unit: &Unit) -> String {
+    unit.first
+        .outputs
+        .first()
+        .and_then(|file| file.file_name())
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
+}
+
+/// Listing the variables is no call, but it needs this symbol.
+fn can_list_variables(unit: &Unit) -> bool {
+    let bytes = unit
+        .first
+        .outputs
+        .first()
+        .and_then(|file| fs::read(file).ok())
+        .unwrap_or_default();
+    let needs_environ = |file: object::File<'_>| {
+        file.dynamic_symbols()
+            .any(|symbol| symbol.name().is_ok_and(|name| name.ends_with("environ")))
+    };
+    !cfg!(target_os = "linux") || object::File::parse(&*bytes).is_ok_and(needs_environ)
+}

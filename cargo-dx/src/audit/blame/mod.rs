@@ -1,0 +1,195 @@
+//! From an effect on a unit to the package whose source causes it.
+
+mod expansion;
+mod script;
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::factor::{Factor, Lever};
+use super::graph::{Graph, Id, Unit};
+use super::lab::{Depth, Run, Trial};
+use super::output::{self, Output};
+use super::probe::Probe;
+use super::search::{Effect, Outcome};
+use super::trace::{self, Event, Symbols};
+use crate::failure::Result;
+
+const MOST_OBSERVATIONS: usize = 3;
+
+/// The way in which a cause gets into the build.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Mechanism {
+    BuildScript,
+    /// A library that another package's build script calls.
+    BuildLibrary,
+    ProcMacro,
+    EnvMacro,
+    /// Macros are at fault, but the evidence does not say which.
+    Expansion,
+    /// rustc or the linker.
+    Compiler,
+}
+
+/// A package that makes a unit's output vary. Whether that reaches a final file is yet to be seen.
+#[derive(Debug)]
+pub(super) struct Suspect {
+    pub unit: Id,
+    pub depth: Depth,
+    pub lever: Lever,
+    pub also: Vec<Factor>,
+    /// The surroundings that bring out this suspect's share of the difference, and the result.
+    pub trial: Trial,
+    pub output: Output,
+    /// The unit that compiles the source at fault.
+    pub culprit: Id,
+    pub mechanism: Mechanism,
+    /// The packages between which the evidence does not decide.
+    pub candidates: Vec<String>,
+    pub observations: Vec<String>,
+    pub source: Option<(PathBuf, Option<usize>)>,
+}
+
+pub(super) fn blame(
+    probe: &mut Probe<'_>,
+    outcome: &Outcome,
+    effect: &Effect,
+) -> Result<Vec<Suspect>> {
+    let (graph, id) = (probe.lab.graph, probe.id);
+    let whole = Suspect {
+        unit: id,
+        depth: probe.depth,
+        lever: effect.lever.clone(),
+        also: effect.also.clone(),
+        trial: effect.variation.clone().into(),
+        output: effect.output.clone(),
+        culprit: id,
+        mechanism: Mechanism::Compiler,
+        candidates: Vec::new(),
+        observations: Vec::new(),
+        source: None,
+    };
+    let Some(run) = probe.recall(&whole.trial)? else {
+        return Ok(vec![whole]);
+    };
+    match probe.depth {
+        Depth::Expansion => expansion::blame(probe, outcome, &run, whole),
+        Depth::Whole if graph.units[id].call().is_script => {
+            Ok(vec![script::blame(probe, outcome, &run, whole)?])
+        }
+        Depth::Whole => Ok(vec![Suspect {
+            observations: by_other_programs(&run, &effect.lever, "rustc"),
+            ..whole
+        }]),
+    }
+}
+
+/// The calls about `lever` among those of one `caller`, or failing that the programs that it ran.
+fn asks<'a>(run: &'a Run, lever: &Lever, caller: impl Fn(&Event<'_>) -> bool) -> Vec<Event<'a>> {
+    let (direct, others): (Vec<_>, Vec<_>) = trace::events(&run.trace)
+        .filter(caller)
+        .partition(|event| event.asks_about(lever));
+    if direct.is_empty() {
+        others
+            .into_iter()
+            .filter(|event| event.started().is_some())
+            .collect()
+    } else {
+        direct
+    }
+}
+
+fn by_other_programs(run: &Run, lever: &Lever, own: &str) -> Vec<String> {
+    let events = trace::events(&run.trace).filter(|event| {
+        event.program != own && !trace::is_shell(event.program) && event.asks_about(lever)
+    });
+    let deeds: BTreeSet<_> = events
+        .map(|event| format!("`{}` {}", event.program, event.deed()))
+        .collect();
+    deeds.into_iter().take(MOST_OBSERVATIONS).collect()
+}
+
+/// Says what `who` asked, and looks for the line of the culprit's source that did.
+fn observe(
+    suspect: &mut Suspect,
+    graph: &Graph,
+    who: &str,
+    asks: &[Event<'_>],
+    symbols: &Symbols,
+    own_crate: &str,
+) {
+    let culprit = &graph.units[suspect.culprit];
+    let mut deeds = BTreeSet::new();
+    for event in asks
+        .iter()
+        .filter(|event| deeds.insert(event.deed()))
+        .take(MOST_OBSERVATIONS)
+    {
+        let path = symbols.path_to(event, own_crate);
+        let mut shown: Vec<_> = path
+            .iter()
+            .map(String::as_str)
+            .filter(|function| !trace::is_inside_std(function))
+            .collect();
+        shown.dedup_by_key(|function| trace::crate_of(function).to_owned());
+        let way = if shown.is_empty() {
+            String::new()
+        } else {
+            format!(" from `{}`", shown.join(" → "))
+        };
+        suspect
+            .observations
+            .push(format!("{who} {}{way}", event.deed()));
+
+        let callee = path
+            .iter()
+            .rev()
+            .take_while(|function| trace::crate_of(function) != culprit.call().crate_name())
+            .last();
+        let names = callee
+            .into_iter()
+            .flat_map(|function| [2, 1].map(|parts| last_parts(function, parts)));
+        let mut needles = event
+            .literal()
+            .map(|literal| format!("\"{literal}\""))
+            .into_iter()
+            .chain(names.filter(|name| name != "new("))
+            .chain([format!("{}(", event.call)]);
+        suspect.source = suspect
+            .source
+            .take()
+            .or_else(|| needles.find_map(|needle| find_text(culprit, &needle)));
+    }
+    suspect.source = suspect
+        .source
+        .take()
+        .or_else(|| Some((culprit.dep_info.sources.first()?.clone(), None)));
+}
+
+/// A call of `function` as source would spell it, such as `SystemTime::now(`.
+fn last_parts(function: &str, count: usize) -> String {
+    let parts: Vec<_> = function
+        .split("::")
+        .map(|part| part.split(['<', '>']).next().unwrap_or(part))
+        .collect();
+    format!("{}(", parts[parts.len().saturating_sub(count)..].join("::"))
+}
+
+/// The first line of a unit's sources that has `text` and is no comment.
+fn find_text(unit: &Unit, text: &str) -> Option<(PathBuf, Option<usize>)> {
+    unit.dep_info
+        .sources
+        .iter()
+        .filter(|file| file.extension().is_some_and(|ending| ending == "rs"))
+        .find_map(|file| {
+            let bytes = fs::read(file).ok()?;
+            let line = output::as_text(&bytes)?
+                .lines()
+                .position(|line| line.contains(text) && !line.trim_start().starts_with("//"))?;
+            Some((file.clone(), Some(line + 1)))
+        })
+}
