@@ -235,6 +235,20 @@ fn first_causes_are_told_from_dependants_and_harmless_differences() {
 }
 
 #[test]
+#[cfg_attr(
+    not(all(target_os = "linux", target_env = "gnu")),
+    ignore = "needs the preload library"
+)]
+fn the_preload_library_is_used_without_rustup_in_between() {
+    let sandbox = with_fixture("dir-order");
+    let sysroot = sandbox.run(".", "rustc --print sysroot").stdout;
+    let rustc = format!("{}/bin/rustc", sysroot.trim_end());
+    Outcome::of(command(&sandbox, "").env("RUSTC", rustc))
+        .exits(1)
+        .says("finding[file-order]: dir-order");
+}
+
+#[test]
 fn a_variation_that_breaks_the_build_is_listed_as_not_tried() {
     audit(&with_fixture("fussy"), "")
         .exits(0)

@@ -125,14 +125,6 @@ static void parse(const char *path, struct settings *into) {
     *into = parsed;
 }
 
-__attribute__((constructor)) static void load(void) {
-    int saved = errno;
-    parse(find_variable("DX_AUDIT_SETTINGS"), &everyone);
-    parse(everyone.scoped, &in_scope);
-    is_script = everyone.script && strcmp(program_invocation_name, everyone.script) == 0;
-    errno = saved;
-}
-
 static const char *object_at(const void *address) {
     Dl_info info;
     return dladdr(address, &info) && info.dli_fname ? info.dli_fname : "";
@@ -173,6 +165,15 @@ static void trace(const void *caller, const char *call, const char *detail) {
     }
     errno = saved;
     busy = 0;
+}
+
+__attribute__((constructor)) static void load(void) {
+    int saved = errno;
+    parse(find_variable("DX_AUDIT_SETTINGS"), &everyone);
+    parse(everyone.scoped, &in_scope);
+    is_script = everyone.script && strcmp(program_invocation_name, everyone.script) == 0;
+    trace(NULL, "load", "");
+    errno = saved;
 }
 
 /* Notes a call, and gives the settings that answer it. */
