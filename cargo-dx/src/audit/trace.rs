@@ -183,6 +183,14 @@ pub(super) fn crate_of(function: &str) -> &str {
         .unwrap_or_default()
 }
 
+/// Leaves out the standard library's functions, but for the last.
+pub(super) fn without_detours(mut path: Vec<String>) -> Vec<String> {
+    let last = path.pop();
+    path.retain(|function| !is_standard(function));
+    path.extend(last);
+    path
+}
+
 /// Whether `function` is one of std's own workings, which tell the reader nothing.
 pub(super) fn is_inside_std(function: &str) -> bool {
     function.trim_start_matches('<').starts_with("std::sys::")

@@ -129,7 +129,7 @@ fn observe(
         .filter(|event| deeds.insert(event.deed()))
         .take(MOST_OBSERVATIONS)
     {
-        let path = symbols.path_to(event, own_crate);
+        let path = trace::without_detours(symbols.path_to(event, own_crate));
         let mut shown: Vec<_> = path
             .iter()
             .map(String::as_str)
