@@ -46,7 +46,7 @@ impl RustcVersion {
         let numbers = |text: &str, separator| -> Option<[u64; 3]> {
             let numbers: Option<Vec<u16>> = text
                 .split(separator)
-                .map(|number: &str| number.parse().ok())
+                .map(|number: &str| number.parse::<u16>().ok())
                 .collect();
             <[u16; 3]>::try_from(numbers?)
                 .ok()
