@@ -17,4 +17,5 @@ mod published;
 mod readme;
 mod rebuild;
 mod recipe;
+mod stored;
 mod support;
