@@ -10,7 +10,7 @@ use globset::{GlobBuilder, GlobMatcher};
 use super::{Contents, Request};
 use crate::failure::{Failure, Result};
 use crate::paths;
-use crate::project::{Project, Settings, directory_of};
+use crate::project::{Project, Settings, directory_of, read_manifest};
 use crate::shell::Shell;
 
 const LICENCE_NAMES: [&str; 6] = [
@@ -64,7 +64,8 @@ fn documents(package: &Package, project: &Project) -> Vec<PathBuf> {
     let declared = [package.readme(), package.license_file()]
         .into_iter()
         .flatten()
-        .map(|path| paths::normalize(path.as_std_path()));
+        .map(|path| paths::normalize(path.as_std_path()))
+        .chain(workspace_readme(package, project));
     let own = licences_in(directory_of(package));
     let mut files: Vec<_> = declared
         .chain(if own.is_empty() {
@@ -76,6 +77,16 @@ fn documents(package: &Package, project: &Project) -> Vec<PathBuf> {
     files.sort();
     files.dedup();
     files
+}
+
+/// The readme of a member that has none of its own, unless its manifest says `readme = false`.
+fn workspace_readme(package: &Package, project: &Project) -> Option<PathBuf> {
+    let manifest = read_manifest(directory_of(package)).ok()?;
+    if package.readme.is_some() || manifest.get("package")?.get("readme").is_some() {
+        return None;
+    }
+    let candidates = ["README.md", "README.txt", "README"].map(|name| project.root.join(name));
+    candidates.into_iter().find(|path| path.is_file())
 }
 
 fn licences_in(directory: &Path) -> Vec<PathBuf> {

@@ -313,3 +313,26 @@ fn mistakes_in_the_selection_name_the_next_step() {
     .says("SOURCE_DATE_EPOCH");
     Sandbox::new().dx("pack").exits(2).says("no Cargo.toml");
 }
+
+#[test]
+fn a_member_without_a_readme_gets_the_workspaces() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write(
+            "Cargo.toml",
+            "[workspace]\nmembers = ['app']\nresolver = '2'",
+        )
+        .write("README.md", "");
+    sandbox.write("app/src/main.rs", "fn main() {}");
+    for (setting, expected) in [
+        ("", vec!["README.md", "app"]),
+        ("readme = false", vec!["app"]),
+    ] {
+        sandbox
+            .package("app", "app", setting)
+            .lock(".")
+            .dx("pack -o app.dxp")
+            .exits(0);
+        assert_eq!(entries(&sandbox, "app.dxp"), expected);
+    }
+}
