@@ -80,6 +80,9 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
         .inexpressible()?
         .into_iter()
         .for_each(|change| shell.warn(change));
+    if input.format.name() != format.name() && input.archive.has_unknown_fields()? {
+        shell.warn("fields that this version does not know are dropped");
+    }
     if let Some(signer) = signer.filter(|_| key.is_none()) {
         shell.warn(format_args!("the signature by {signer} is dropped, since it covers the bytes of the original; `--sign` makes a new one"));
     }

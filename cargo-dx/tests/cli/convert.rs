@@ -190,3 +190,26 @@ fn a_converted_release_still_rebuilds() {
         sandbox.dx(&format!("diff app.dxp {to}")).exits(0);
     }
 }
+
+#[test]
+#[cfg(feature = "dompkg")]
+fn unknown_dompkg_fields_are_never_dropped_in_silence() {
+    let sandbox = Sandbox::new();
+    let goldens = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../goldens/dompkg/valid");
+    for (golden, output, warns) in [
+        ("unknown-fields", "out.dxp", true),
+        ("unknown-fields", "out.dompkg", false),
+        ("package-default", "out.dxp", false),
+    ] {
+        sandbox.write(
+            "in",
+            std::fs::read(goldens.join(format!("{golden}.dompkg"))).unwrap(),
+        );
+        let said = sandbox.dx(&format!("convert in {output}")).exits(0).stderr;
+        assert_eq!(
+            said.contains("does not know"),
+            warns,
+            "{golden} to {output}"
+        );
+    }
+}

@@ -129,6 +129,11 @@ pub trait Archive: Send + Sync {
     fn inexpressible(&self) -> Result<Vec<String>> {
         Ok(Vec::new())
     }
+
+    /// Whether it has fields unknown to this version, which only [`Format::rewrite`] keeps.
+    fn has_unknown_fields(&self) -> Result<bool> {
+        Ok(false)
+    }
 }
 
 /// What [`Archive::verify`] learned.

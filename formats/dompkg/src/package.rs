@@ -13,6 +13,7 @@ use crate::codec::{Codec, Decompressor};
 use crate::header::{FORMAT_VERSION, Header};
 use crate::json::Object;
 use crate::manifest::Manifest;
+use crate::rewrite::Original;
 use crate::signature::SignatureBlock;
 use crate::{tlv, view};
 
@@ -183,6 +184,10 @@ impl Archive for Package {
 
     fn signer(&self) -> Result<Option<PublicKey>> {
         Ok(self.signature.as_ref().map(|block| block.public_key))
+    }
+
+    fn has_unknown_fields(&self) -> Result<bool> {
+        Ok(Original::parse(&self.bytes)?.has_unknown_fields())
     }
 
     fn identity(&self) -> Result<Sha256> {

@@ -28,6 +28,10 @@ impl<'a> Original<'a> {
         })
     }
 
+    pub fn has_unknown_fields(&self) -> bool {
+        tlv::records(self.block).count() > 1 || self.manifest.to_json() != self.known.to_json()
+    }
+
     /// The original manifest block, with `manifest` in place of its known fields.
     pub fn block_with(&self, manifest: Object) -> Result<Vec<u8>> {
         let json = merge_objects(manifest, &self.manifest, &self.known)?;
