@@ -38,6 +38,7 @@ mod sink;
 mod spool;
 pub mod text;
 mod tree;
+mod worker;
 
 pub use atomic::AtomicFile;
 pub use bytes::Bytes;

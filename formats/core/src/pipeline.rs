@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::num::NonZeroUsize;
 use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 
+pub use crate::worker::spawn_worker;
 use crate::{Error, Result};
 
 /// How many threads may work. The default is one for each core.
@@ -96,7 +97,7 @@ fn run<J, S, R: Send>(
     std::thread::scope(|scope| {
         for _ in 1..threads {
             // If the system refuses a thread, the others do its share.
-            let _ = std::thread::Builder::new().spawn_scoped(scope, worker);
+            let _ = spawn_worker(scope, worker);
         }
         worker();
     });

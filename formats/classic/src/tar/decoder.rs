@@ -201,7 +201,7 @@ impl ReadAhead {
         mut input: impl Read + Send + 'scope,
     ) -> io::Result<Self> {
         let (sender, pieces) = sync_channel(16);
-        std::thread::Builder::new().spawn_scoped(scope, move || {
+        dx_core::pipeline::spawn_worker(scope, move || {
             loop {
                 let mut piece = vec![0; BUFFER];
                 let piece = input.read(&mut piece).map(|len| {
