@@ -8,7 +8,7 @@ use std::fs;
 
 use anyhow::{Result, bail, ensure};
 use arbitrary::Unstructured;
-use dx_core::{Dependency, Discard, Format, Level, Metadata, ReadOptions, Threads};
+use dx_core::{Dependency, Discard, Format, Level, Metadata, ReadOptions, Spool, Threads};
 use dx_dxp::Dxp;
 use proptest::prelude::*;
 
@@ -53,6 +53,7 @@ pub fn suite() -> Suite {
         "stream-judges-the-goldens-alike",
         stream_judges_the_goldens_alike,
     );
+    suite.exhaustive("a-claimed-size-does-not-raise-a-stream-cap", claimed_size);
 
     suite.fuzz("dxp", fuzz_bytes);
     suite.fuzz("dxp_structure", fuzz_structure);
@@ -252,6 +253,25 @@ fn stream_judges_the_goldens_alike() -> Result<()> {
             }
         }
     }
+    Ok(())
+}
+
+/// Two names for a run of 1 MiB, in a block that claims a body a thousand times what arrives.
+fn claimed_size() -> Result<()> {
+    const LEN: usize = 1 << 20;
+    let body = [zstd_run(0, LEN), vec![0; LEN]].concat();
+    let draft = Draft::new().block(ZSTD, &body, &[("a", &vec![0; LEN])]);
+    let file = draft
+        .edit(|draft| {
+            draft.rows.push(draft.rows[0].clone());
+            draft.rows[1].path = b"b".into();
+        })
+        .build();
+    let (mut options, spool) = (one_thread(), Spool::new()?);
+    options.limits.max_size = 0;
+    let streamed = Dxp.stream(&mut &file[..file.len() - LEN], &options, &spool);
+    has_refusal(streamed, "streaming")?;
+    ensure!(spool.into_tree()?.items().is_empty(), "files came out");
     Ok(())
 }
 

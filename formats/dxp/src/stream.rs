@@ -47,7 +47,9 @@ pub(crate) fn stream(input: &mut dyn Read, limits: &Limits, sink: &dyn Sink) -> 
         if tenants.is_large() {
             blocks.deliver_large(tenants, sink)?;
         } else {
-            blocks.deliver_small(tenants, &mut content, sink)?;
+            // The size of the body is a claim too, until it has all arrived.
+            let early = expanded <= limits.max_expanded(blocks.input.position);
+            blocks.deliver_small(tenants, &mut content, early, sink)?;
         }
     }
     blocks.input.finish(&header)
@@ -156,22 +158,28 @@ struct Blocks<'a> {
 }
 
 impl Blocks<'_> {
-    /// Each file goes out as soon as its last byte is decoded, however much of the block follows.
+    /// If `early`, each file goes out as soon as its last byte is decoded, however much of the
+    /// block follows.
     fn deliver_small(
         &mut self,
         tenants: Tenants,
         content: &mut Vec<u8>,
+        early: bool,
         sink: &dyn Sink,
     ) -> Result<()> {
         let mut waiting = tenants.0.iter().peekable();
-        content.clear();
-        self.decode(tenants, &mut |piece| {
-            content.extend_from_slice(piece);
+        let mut deliver = |content: &[u8]| -> Result<()> {
             while let Some(row) = waiting.next_if(|row| row.end() <= content.len() as u64) {
                 sink.put(&row.entry, row.checked_content(content)?)?;
             }
             Ok(())
-        })
+        };
+        content.clear();
+        self.decode(tenants, &mut |piece| {
+            content.extend_from_slice(piece);
+            if early { deliver(content) } else { Ok(()) }
+        })?;
+        deliver(content)
     }
 
     fn deliver_large(&mut self, tenants: Tenants, sink: &dyn Sink) -> Result<()> {
