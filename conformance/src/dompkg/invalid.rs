@@ -85,6 +85,9 @@ const UNMENDED: &[Fault<Spoil<Draft>>] = &[
     ("wrong-manifest-hash", HashMismatch, |d| d.manifest["files"][1]["path"] = json!("c")),
     ("wrong-chunk-table-hash", HashMismatch, |d| d.table[32] ^= 1),
     ("wrong-payload-hash", HashMismatch, |d| d.payload[0] ^= 0x80),
+    ("file-as-a-list", SchemaInvalid, |d| d.manifest["files"][0] = json!(["file", "a", 6])),
+    ("kind-as-an-object", SchemaInvalid, |d| d.manifest["files"][0]["kind"] = json!({ "file": null })),
+    ("package-as-a-list", SchemaInvalid, |d| d.manifest["package"] = json!([])),
 ];
 
 #[rustfmt::skip] // One row for each.

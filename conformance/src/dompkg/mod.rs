@@ -6,7 +6,7 @@ mod invalid;
 use std::io::Cursor;
 
 use anyhow::{Context, Result, ensure};
-use dx_core::{Format, Level, ReadOptions, Sha256};
+use dx_core::{Format, Level, ReadOptions, Refusal, Sha256};
 use dx_dompkg::Dompkg;
 use serde_json::{Value, json};
 
@@ -60,6 +60,7 @@ pub fn suite() -> Suite {
             Ok(())
         })
     });
+    suite.exhaustive("counts-are-checked-before-memory-is-spent", check_counts);
     suite.fuzz("dompkg", fuzz);
     suite
 }
@@ -123,6 +124,23 @@ fn check_view() -> Result<()> {
     ensure!(view["manifest"] == Draft::parse(&unsigned)?.manifest);
     ensure!(view["chunks"][0]["raw_sha256"] == json!(Sha256::of(b"Hello, world!\n")));
     ensure!(view["sections"]["manifest"]["offset"] == 80 && view["tlv"][0]["type"] == 1);
+    Ok(())
+}
+
+fn check_counts() -> Result<()> {
+    let is_past_a_limit = |error: dx_core::Error| error.refusal() == Some(Refusal::LimitExceeded);
+    let mut draft = Draft::parse(&DOMPKG.write(&samples::one_file())?)?;
+    let mut options = ReadOptions::default();
+
+    let block = [record(1, &draft.json()), record(2, "").repeat(100_000)].concat();
+    let package = Dompkg.open(draft.with_block(&block).into(), &options)?;
+    package.verify()?;
+    ensure!(package.json_view().is_err_and(is_past_a_limit));
+
+    // Decoding these would give another refusal.
+    draft.manifest["files"] = json!([0, 0, 0]);
+    options.limits.max_entries = 2;
+    ensure!((Dompkg.open(draft.to_bytes().into(), &options)).is_err_and(is_past_a_limit));
     Ok(())
 }
 

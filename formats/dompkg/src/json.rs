@@ -49,6 +49,13 @@ impl<'a> Object<'a> {
             .map_err(|error| Refusal::SchemaInvalid.because(format!("`{key}` is wrong: {error}")))
     }
 
+    /// Whether it is `base`, but for further members at any depth.
+    pub fn extends(&self, base: &Object) -> Result<bool> {
+        base.0.iter().try_fold(true, |all, (key, base)| {
+            Ok(all && extends(self.text(key).unwrap_or_default(), base)?)
+        })
+    }
+
     pub fn to_json(&self) -> String {
         let members = self.0.iter();
         join(
@@ -64,6 +71,31 @@ pub fn elements(array: &str) -> Result<Vec<&str>> {
     let mut elements = Vec::new();
     Scanner(array).array(0, &mut |element| elements.push(element))?;
     Ok(elements)
+}
+
+/// How many [`elements`] there are, without room for them. 0 for what is not an array.
+pub fn count(value: &str) -> u64 {
+    let mut count = 0;
+    let walked = Scanner(value).array(0, &mut |_| count += 1);
+    walked.map_or(0, |()| count)
+}
+
+/// Whether `value` is `base`, but for further members in its objects.
+fn extends(value: &str, base: &str) -> Result<bool> {
+    match (value.as_bytes(), base.as_bytes()) {
+        _ if value == base => Ok(true),
+        (value @ [b'{', ..], base @ [b'{', ..]) => {
+            Object::parse(value)?.extends(&Object::parse(base)?)
+        }
+        ([b'[', ..], [b'[', ..]) => {
+            let (values, bases) = (elements(value)?, elements(base)?);
+            let same_len = values.len() == bases.len();
+            (values.into_iter().zip(bases)).try_fold(same_len, |all, (value, base)| {
+                Ok(all && extends(value, base)?)
+            })
+        }
+        _ => Ok(false),
+    }
 }
 
 pub fn array(elements: impl Iterator<Item = String>) -> String {

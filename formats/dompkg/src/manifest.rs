@@ -64,10 +64,19 @@ impl Manifest {
     /// An unsigned package stores no content hash, so this digest is what notices a damaged
     /// name. It leaves out unknown fields, which other tools may therefore add.
     pub fn check_digest(&self, object: &Object) -> Result<()> {
-        if self.to_object()?.text(OWN_DIGEST) == object.text(OWN_DIGEST) {
-            return Ok(());
+        let known = self.to_object()?;
+        if known.text(OWN_DIGEST) != object.text(OWN_DIGEST) {
+            return Err(
+                Refusal::HashMismatch.because("the manifest does not match its own SHA-256")
+            );
         }
-        Err(Refusal::HashMismatch.because("the manifest does not match its own SHA-256"))
+        // serde also reads a list as a struct, and an object as a name. The digest sees neither.
+        if !object.extends(&known)? {
+            return Err(
+                Refusal::SchemaInvalid.because("a field of the manifest has the wrong type")
+            );
+        }
+        Ok(())
     }
 
     pub fn to_object(&self) -> Result<Object<'static>> {

@@ -11,7 +11,7 @@ use dx_core::{
 use crate::chunk::{self, CHUNK_SIZE, Chunk};
 use crate::codec::{Codec, Decompressor};
 use crate::header::{FORMAT_VERSION, Header};
-use crate::json::Object;
+use crate::json::{self, Object};
 use crate::manifest::Manifest;
 use crate::rewrite::Original;
 use crate::signature::SignatureBlock;
@@ -38,6 +38,7 @@ impl Package {
         let in_manifest = |error: dx_core::Error| error.context("in the manifest");
         let json = tlv::json_manifest(header.manifest.of(&bytes))?;
         let object = Object::parse(json).map_err(in_manifest)?;
+        limits.check_entries(object.text("files").map_or(0, json::count))?;
         let manifest = Manifest::from_object(&object).map_err(in_manifest)?;
         EntryGuard::new(limits, bytes.len() as u64).admit_listing(&manifest.files, |file| file)?;
         manifest.check_digest(&object)?;

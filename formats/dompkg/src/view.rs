@@ -1,12 +1,15 @@
 //! The exported JSON view. It is for inspection: nothing reads a package back from it.
 
-use dx_core::{Result, Sha256};
+use dx_core::{Refusal, Result, Sha256};
 use serde::Serialize;
 
 use crate::chunk::Chunk;
 use crate::header::{FORMAT_VERSION, Header};
 use crate::json::Object;
 use crate::tlv::{self, Record};
+
+/// The view of an empty record is twenty times its size.
+const MAX_RECORDS: usize = 100_000;
 
 #[derive(Serialize)]
 struct RecordView {
@@ -18,6 +21,11 @@ struct RecordView {
 /// The manifest and the signature block, which opening has checked, appear as they are stored.
 pub fn export(package: &[u8], header: Header, chunks: &[Chunk]) -> Result<String> {
     let block = header.manifest.of(package);
+    if tlv::records(block).nth(MAX_RECORDS).is_some() {
+        return Err(Refusal::LimitExceeded.because(format!(
+            "the manifest has more than {MAX_RECORDS} TLV records, too many for the JSON view"
+        )));
+    }
     let records = tlv::records(block).map(|record| {
         record.map(|Record { kind, value }| RecordView {
             r#type: kind,
