@@ -1,11 +1,13 @@
 //! Our tar.gz and tar.zst beside the tar crate over flate2 and zstd, in memory.
 
+mod support;
+
 use std::io::{self, Cursor, Read, Write};
 use std::path::Path;
-use std::time::Duration;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use dx_classic::{TarGz, TarZst};
+use dx_conformance::kit;
 use dx_core::{Bytes, Discard, Format, Item, Tree};
 
 struct Peer {
@@ -63,12 +65,10 @@ fn in_memory(root: &Path) -> dx_core::Result<Tree> {
 
 fn compare(criterion: &mut Criterion, format: &dyn Format, peer: &Peer) {
     let titles = ["write", "read"].map(|job| format!("{}: {job} in memory, NPM", format.name()));
-    let Some(root) = std::env::var_os("DX_BENCH_NPM") else {
-        return titles
-            .iter()
-            .for_each(|title| println!("skipped\t{title}\tDX_BENCH_NPM is not set"));
+    let Some(root) = kit::bench_input("NPM", &titles) else {
+        return;
     };
-    let tree = in_memory(root.as_ref()).unwrap();
+    let tree = in_memory(&root).unwrap();
     let write = || {
         let mut file = Cursor::new(Vec::new());
         format
@@ -119,10 +119,7 @@ fn all(criterion: &mut Criterion) {
 
 criterion_group! {
     name = benches;
-    config = Criterion::default()
-        .sample_size(10)
-        .warm_up_time(Duration::from_millis(200))
-        .measurement_time(Duration::from_secs(1));
+    config = support::brief();
     targets = all
 }
 criterion_main!(benches);

@@ -1,10 +1,11 @@
 //! DXL against parsing and rewriting `package-lock.json` with serde_json.
 
+mod support;
+
 use std::fs;
 use std::hint::black_box;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use criterion::{BatchSize, Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
 use dx_conformance::kit;
@@ -220,10 +221,7 @@ fn scale(criterion: &mut Criterion) {
 
 criterion_group! {
     name = benches;
-    config = Criterion::default()
-        .sample_size(10)
-        .warm_up_time(Duration::from_millis(200))
-        .measurement_time(Duration::from_secs(1));
+    config = support::brief();
     targets = real_files, scale
 }
 criterion_main!(benches);

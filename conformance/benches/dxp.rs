@@ -1,14 +1,16 @@
 //! What it costs a program to get one small file out of a package.
 
+mod support;
+
 use std::fs::File;
 use std::hint::black_box;
 use std::io::Read;
-use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::path::Path;
+use std::time::Instant;
 
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, Criterion, SamplingMode, criterion_group, criterion_main};
-use dx_conformance::kit::Sample;
+use dx_conformance::kit::{self, Sample};
 use dx_core::{Format, Level, Metadata, Tree, WriteOptions};
 use dx_dxp::{Dxp, Package};
 use flate2::{Compression, read::GzDecoder, write::GzEncoder};
@@ -19,11 +21,7 @@ const PICKS: usize = 8;
 
 fn group<'a>(criterion: &'a mut Criterion, name: &str) -> BenchmarkGroup<'a, WallTime> {
     let mut group = criterion.benchmark_group(name);
-    group
-        .sample_size(10)
-        .sampling_mode(SamplingMode::Flat)
-        .warm_up_time(Duration::from_millis(200))
-        .measurement_time(Duration::from_secs(1));
+    group.sampling_mode(SamplingMode::Flat);
     group
 }
 
@@ -80,8 +78,7 @@ fn read_mapped(archive: &Path, path: &str) -> Vec<u8> {
 fn one_small_file(criterion: &mut Criterion) {
     for (input, level, least_speedup) in [("DOCS", "default", 500), ("NPM", "fast", 100)] {
         let name = format!("dxp: open and read one small file, {input}");
-        let Some(root) = std::env::var_os(format!("DX_BENCH_{input}")).map(PathBuf::from) else {
-            println!("skipped\t{name}\tDX_BENCH_{input} names no directory");
+        let Some(root) = kit::bench_input(input, &[&name]) else {
             continue;
         };
         let tree = dx_core::scan(&root, |_| true).unwrap().tree;
@@ -146,5 +143,9 @@ fn open(criterion: &mut Criterion) {
     group.finish();
 }
 
-criterion_group!(benches, one_small_file, open);
+criterion_group! {
+    name = benches;
+    config = support::brief();
+    targets = one_small_file, open
+}
 criterion_main!(benches);

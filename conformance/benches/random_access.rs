@@ -1,10 +1,12 @@
 //! Opening an ARCX or dompkg archive and reading one file, beside zip, which also has an index.
 
+mod support;
+
 use std::io::{Cursor, sink};
 use std::path::Path;
-use std::time::Duration;
 
 use criterion::{Criterion, criterion_group, criterion_main};
+use dx_conformance::kit;
 use dx_core::{Bytes, Format};
 
 const FORMATS: [(&str, &dyn Format); 3] = [
@@ -36,19 +38,15 @@ fn compare(criterion: &mut Criterion, title: &str, root: &Path) -> dx_core::Resu
 fn one_file(criterion: &mut Criterion) {
     for input in ["DOCS", "NPM"] {
         let title = format!("arcx and dompkg: open and read one file, {input}");
-        match std::env::var_os(format!("DX_BENCH_{input}")) {
-            Some(root) => compare(criterion, &title, root.as_ref()).unwrap(),
-            None => println!("skipped\t{title}\tDX_BENCH_{input} is not set"),
+        if let Some(root) = kit::bench_input(input, &[&title]) {
+            compare(criterion, &title, &root).unwrap();
         }
     }
 }
 
 criterion_group! {
     name = benches;
-    config = Criterion::default()
-        .sample_size(10)
-        .warm_up_time(Duration::from_millis(200))
-        .measurement_time(Duration::from_secs(1));
+    config = support::brief();
     targets = one_file
 }
 criterion_main!(benches);

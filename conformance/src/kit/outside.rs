@@ -1,6 +1,7 @@
 //! Tools and data that a checkout may lack. Their absence skips a case.
 
 use std::env;
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -25,6 +26,18 @@ pub fn test_data(relative: &str) -> Result<PathBuf> {
         .into()
     };
     path.filter(|path| path.exists()).ok_or_else(skip)
+}
+
+/// The folder that `cargo xtask bench` names in `DX_BENCH_<input>`. Without it, the benchmarks
+/// with these `titles` are reported as skipped.
+pub fn bench_input(input: &str, titles: &[impl Display]) -> Option<PathBuf> {
+    let root = env::var_os(format!("DX_BENCH_{input}"));
+    if root.is_none() {
+        for title in titles {
+            println!("skipped\t{title}\tDX_BENCH_{input} is not set");
+        }
+    }
+    root.map(PathBuf::from)
 }
 
 /// An outside program, looked for on `PATH`.
