@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::cargo::split_id;
+use crate::cargo::{by_name, split_id};
 use crate::pairing::Pairing;
 use crate::{Contents, DependencyKind, Ecosystem, Package, Requirement};
 
@@ -82,6 +82,14 @@ impl Contents {
             .by(|p| (release(p), p.location()))
             .by(|p| (release(p), p.source()))
             .by(release)
+            .by(|p| {
+                (
+                    p.ecosystem,
+                    p.real_name(),
+                    p.location(),
+                    series(p.version()),
+                )
+            })
             .by(|p| (p.ecosystem, p.real_name(), p.location()))
             .by(|p| (p.ecosystem, p.real_name(), p.link().is_some()));
         let with_checksums = self
@@ -92,9 +100,17 @@ impl Contents {
             .map(|package| (release(package), package))
             .collect();
         let same_format = self.format_version() == new.format_version();
+        let names = [self, new].map(|contents| by_name(contents.packages.iter().enumerate()));
+        let same_crate = |before: &Requirement, after: &Requirement| {
+            let pick = |side: usize, needed: &Requirement| {
+                names[side].get(&*needed.name)?.pick(&needed.range)
+            };
+            let targets = pick(0, before).zip(pick(1, after));
+            targets.is_none_or(|(before, after)| pairing.predecessors[after] == Some(before))
+        };
 
         let mut differences = Vec::new();
-        for (package, predecessor) in new.packages.iter().zip(pairing.predecessors) {
+        for (package, predecessor) in new.packages.iter().zip(&pairing.predecessors) {
             let mut note = |kind, old| {
                 differences.push(Difference {
                     kind,
@@ -104,7 +120,9 @@ impl Contents {
             };
             match predecessor.map(|index| &self.packages[index]) {
                 Some(old) if release(old) == release(package) => {
-                    changes(old, package, same_format).for_each(|kind| note(kind, Some(old)));
+                    let same_needs = same_requirements(old, package, same_format, same_crate);
+                    changes(old, package, same_format, same_needs)
+                        .for_each(|kind| note(kind, Some(old)));
                 }
                 old => {
                     note(
@@ -138,6 +156,13 @@ fn release(package: &Package) -> (Ecosystem, &str, &str) {
     (package.ecosystem, package.real_name(), package.version())
 }
 
+/// What compatible versions share: all up to the first number that is not 0.
+fn series(version: &str) -> &str {
+    let zeros = version.len() - version.trim_start_matches("0.").len();
+    let end = version[zeros..].find('.');
+    end.map_or(version, |end| &version[..zeros + end])
+}
+
 /// `None` if they have no algorithm in common. npm accepts an archive that matches any one of the
 /// hashes listed, so a further hash of an algorithm already there is a disagreement.
 pub(crate) fn digests_agree(old: &Package, new: &Package) -> Option<bool> {
@@ -155,6 +180,7 @@ fn changes(
     old: &Package,
     new: &Package,
     same_format: bool,
+    same_needs: bool,
 ) -> impl Iterator<Item = DifferenceKind> {
     let checksum_changed = digests_agree(old, new) == Some(false)
         || (new.checksums.is_empty() && !old.checksums.is_empty());
@@ -170,10 +196,7 @@ fn changes(
             DifferenceKind::Rehashed,
         ),
         (old.location() != new.location(), DifferenceKind::Moved),
-        (
-            !same_requirements(old, new, same_format),
-            DifferenceKind::DependenciesChanged,
-        ),
+        (!same_needs, DifferenceKind::DependenciesChanged),
         (
             flags(old) != flags(new) || (same_format && literals(old) != literals(new)),
             DifferenceKind::DetailsChanged,
@@ -184,7 +207,13 @@ fn changes(
         .filter_map(|(changed, kind)| changed.then_some(kind))
 }
 
-fn same_requirements(old: &Package, new: &Package, same_format: bool) -> bool {
+/// `same_crate` says whether two spellings of a Cargo dependency lead to one package.
+fn same_requirements(
+    old: &Package,
+    new: &Package,
+    same_format: bool,
+    same_crate: impl Fn(&Requirement, &Requirement) -> bool,
+) -> bool {
     let [before, after] = [old, new].map(|package| {
         let mut sorted: Vec<_> = package.requirements.iter().collect();
         // npm's version 1 records neither kinds nor peers.
@@ -200,6 +229,7 @@ fn same_requirements(old: &Package, new: &Package, same_format: bool) -> bool {
                     let parts = |range| <[&str; 2]>::from(split_id(range));
                     let mut pairs = parts(&before.range).into_iter().zip(parts(&after.range));
                     pairs.all(|(a, b)| a == b || a.is_empty() || b.is_empty())
+                        && (before.range == after.range || same_crate(before, after))
                 }
                 Ecosystem::Npm => {
                     before.range == after.range && (!same_format || before.kind == after.kind)

@@ -3,11 +3,9 @@
 //! A dependency string says only what tells packages apart, so a second `syn` changes how every
 //! user of the first one spells it.
 
-use std::collections::HashMap;
-
 use dx_core::{Error, Result};
 
-use super::{Namesakes, TOP};
+use super::{Names, TOP, by_name};
 use crate::contents::Document;
 use crate::layout::Traits;
 use crate::package::Field;
@@ -135,19 +133,6 @@ fn fitted(mut package: Package, format_version: u32) -> Result<Package> {
         .traits
         .set(Traits::LISTED, format_version == 1 && !package.is_local());
     Ok(package)
-}
-
-type Names<'a> = HashMap<&'a str, Namesakes<'a>>;
-
-fn by_name<'a>(packages: impl Iterator<Item = (usize, &'a Package)>) -> Names<'a> {
-    let mut names = Names::new();
-    for (index, package) in packages {
-        names
-            .entry(&package.name)
-            .or_default()
-            .insert(&package.version, &package.source, index);
-    }
-    names
 }
 
 fn requirement_on(target: &Package, names: &Names<'_>, format_version: u32) -> Requirement {

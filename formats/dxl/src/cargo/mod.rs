@@ -5,12 +5,14 @@ mod export;
 mod import;
 mod syntax;
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
 
 pub use edit::{from_crates, replace};
 pub use export::export;
 pub use import::import;
 
+use crate::Package;
 use crate::url::without_fragment;
 
 /// The keys of the document's fields.
@@ -26,13 +28,56 @@ pub fn split_id(id: &str) -> (&str, &str) {
     }
 }
 
-/// The packages of one name, by version, each with its source and its number.
+pub type Names<'a> = HashMap<&'a str, Namesakes<'a>>;
+
+pub fn by_name<'a>(packages: impl Iterator<Item = (usize, &'a Package)>) -> Names<'a> {
+    let mut names = Names::new();
+    for (index, package) in packages {
+        names
+            .entry(&package.name)
+            .or_default()
+            .insert(&package.version, &package.source, index);
+    }
+    names
+}
+
+/// The packages of one name, by version.
 #[derive(Default)]
-pub struct Namesakes<'a>(HashMap<&'a str, Vec<(&'a str, usize)>>);
+pub struct Namesakes<'a>(HashMap<&'a str, Sources<'a>>);
+
+/// The numbers of the packages of one name and version. Of those with one source, the first counts.
+#[derive(Default)]
+struct Sources<'a> {
+    all: Vec<(&'a str, usize)>,
+    exact: HashMap<&'a str, usize>,
+    canonical: OnceCell<HashMap<String, usize>>,
+}
+
+impl Sources<'_> {
+    fn pick(&self, wanted: &str) -> Option<usize> {
+        let fold = || {
+            let last_first = self.all.iter().rev();
+            last_first
+                .map(|(source, index)| (canonical(source), *index))
+                .collect()
+        };
+        let found = self.exact.get(wanted).or_else(|| match wanted {
+            "" => only(self.all.iter()).map(|(_, index)| index),
+            _ => self.canonical.get_or_init(fold).get(&canonical(wanted)),
+        });
+        found.copied()
+    }
+}
 
 impl<'a> Namesakes<'a> {
     pub fn insert(&mut self, version: &'a str, source: &'a str, index: usize) {
-        self.0.entry(version).or_default().push((source, index));
+        let sources = self.0.entry(version).or_default();
+        sources.all.push((source, index));
+        sources
+            .exact
+            .entry(without_fragment(source))
+            .or_insert(index);
+        sources.canonical.take();
     }
 
     /// The package that cargo takes a dependency string with this `range` to mean.
@@ -43,22 +88,12 @@ impl<'a> Namesakes<'a> {
             _ => self.0.get(version)?,
         };
         let source = source.trim_start_matches('(').trim_end_matches(')');
-        let wanted = without_fragment(source);
-        let exact = candidates
-            .iter()
-            .find(|(source, _)| without_fragment(source) == wanted);
-        let found = exact.or_else(|| match wanted {
-            "" => only(candidates.iter()),
-            _ => candidates
-                .iter()
-                .find(|(source, _)| canonical(source) == canonical(wanted)),
-        });
-        found.map(|(_, index)| *index)
+        candidates.pick(without_fragment(source))
     }
 
     /// The range that cargo writes: all of it in version 1, later only what tells packages apart.
     fn spell(&self, version: &str, source: &str, format_version: u32) -> String {
-        let sources = self.0.get(version).map_or(0, Vec::len);
+        let sources = self.0.get(version).map_or(0, |sources| sources.all.len());
         if (format_version == 1 || sources > 1) && !source.is_empty() {
             format!("{version} ({})", without_fragment(source))
         } else if format_version == 1 || sources > 1 || self.0.len() > 1 {
