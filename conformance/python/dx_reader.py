@@ -329,7 +329,7 @@ class Tables:
         if traits & REGISTRY:
             own = e.real_name or e.name
             e.source += f"{own}/-/{own.rpartition('/')[2]}-{e.version}.tgz"
-        is_local = "node_modules" not in e.location.split("/") if self.is_npm else not e.source
+        is_local = not traits & NESTED if self.is_npm else not e.source
         need(traits < 2 * LISTED and all(kind < 4 for kind, _, _ in e.requirements), SCHEMA)
         need(bool(traits & LOCAL) == is_local and bool(traits & ALIAS) == bool(e.real_name), SCHEMA)
         return e

@@ -213,6 +213,11 @@ fn update_is_logged_and_rollback_undoes_it() {
         sandbox.read("Cargo.lock")
     );
     assert_eq!(sandbox.dx("lock export dx.lock --revision 1").stdout, newer);
+    sandbox.write("copy.lock", sandbox.read("dx.lock"));
+    sandbox
+        .dx("lock export dx.lock -o copy.lock")
+        .exits(0)
+        .says("its log of 2 revisions");
     sandbox
         .dx("lock import Cargo.lock")
         .exits(0)
@@ -272,6 +277,26 @@ fn the_general_commands_know_a_lock_file() {
             "{args}"
         );
     }
+}
+
+#[test]
+fn a_package_hidden_from_the_tables_is_refused() {
+    let sandbox = imported();
+    sandbox.dx("keygen ours").exits(0);
+    // A Cargo.lock of two crates, with a third in place of its opening comments.
+    sandbox.write("forged", include_bytes!("hidden-package.dxl"));
+    let before = sandbox.read("dx.lock");
+    for args in [
+        "verify forged",
+        "lock verify forged",
+        "lock export forged",
+        "sign forged --key ours",
+        "lock import forged -o dx.lock",
+        "lock update dx.lock forged",
+    ] {
+        sandbox.dx(args).exits(1).says("disagree on hidden 6.6.6");
+    }
+    assert_eq!(sandbox.read("dx.lock"), before);
 }
 
 #[test]

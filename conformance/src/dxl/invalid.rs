@@ -1,12 +1,12 @@
 //! Files with exactly one fault.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use dx_core::Cursor;
 use dx_core::Refusal::{self, *};
 use dx_dxl::Lock;
 
 use super::raw::Raw;
-use super::samples::{CARGO_V2, CARGO_V4};
+use super::samples::{CARGO_V2, CARGO_V4, NPM_V3};
 use crate::Suite;
 
 type Fault = (&'static str, Refusal, fn(&mut Raw));
@@ -95,16 +95,63 @@ pub fn add(suite: &mut Suite) {
     declare(LOG, true, super::with_history);
     declare(SIGNATURE, true, || Ok(super::signed()?));
     suite.exhaustive("shared-items-cannot-expand-without-end", || {
-        let lock = Lock::from_bytes(bomb()?)?;
+        let lock = Lock::from_bytes(bomb(1000)?)?;
         for error in [lock.verify().err(), lock.contents().err()] {
             ensure!(error.and_then(|error| error.refusal()) == Some(LimitExceeded));
         }
+        let lock = Lock::from_bytes(bomb(100)?)?;
+        lock.verify()?;
+        ensure!(lock.export(0).err().and_then(|error| error.refusal()) == Some(LimitExceeded));
+        Ok(())
+    });
+    suite.exhaustive("export-has-no-more-than-the-tables-list", forged_literals);
+    suite.exhaustive("an-edge-belongs-to-one-package-unverified-too", || {
+        let mut raw = Raw(super::import(CARGO_V2.text)?.as_bytes().to_vec());
+        raw.put(raw.record(1) + 48, &[0]);
+        let lock = Lock::from_bytes(raw.0)?;
+        ensure!(lock.get("log")?.context("no log")?.dependencies().is_err());
         Ok(())
     });
 }
 
-/// A document that names one text of 100 kB a thousand times.
-fn bomb() -> Result<Vec<u8>> {
+/// Each text is imported, and then a literal in the file is overwritten.
+fn forged_literals() -> Result<()> {
+    let hiding = |table: &str| {
+        let lines = format!("{table}\nname = 'hidden'\nversion = '1'\nsource = 'git+https://g'");
+        let comment = "#".repeat(lines.len());
+        (
+            format!("{comment}\n{}", CARGO_V2.text),
+            comment,
+            lines,
+            "hidden 1",
+        )
+    };
+    let overriding = |key: &str| {
+        let harmless = "x".repeat(key.len());
+        let field = format!("\"{harmless}\": \"other\"");
+        let text = NPM_V3.text.replace("\"license\": \"MIT\"", &field);
+        (text, harmless, key.to_owned(), "dom")
+    };
+    let cargo = ["[[package]]", "[root]"].map(hiding);
+    let npm = ["resolved", "integrity", "version"].map(overriding);
+    for (text, from, to, named) in cargo.into_iter().chain(npm) {
+        let mut raw = Raw(super::import(&text)?.as_bytes().to_vec());
+        let at = (raw.0.windows(from.len())).position(|window| window == from.as_bytes());
+        raw.put(at.context("the literal is missing")?, to.as_bytes());
+        raw.seal();
+        let lock = Lock::from_bytes(raw.0)?;
+        lock.verify()?;
+        let error = lock.export(0).err().context(to)?;
+        ensure!(
+            error.to_string().contains(&format!("disagree on {named}")),
+            "{error}"
+        );
+    }
+    Ok(())
+}
+
+/// A document that names one text of 100 kB many times.
+fn bomb(times: usize) -> Result<Vec<u8>> {
     let mut raw = Raw(super::import(CARGO_V2.text)?.as_bytes().to_vec());
     let mut added = Vec::new();
     let mut item = |bytes: &[u8]| {
@@ -116,7 +163,7 @@ fn bomb() -> Result<Vec<u8>> {
         (reference as u32, encoded)
     };
     let (_, text) = item(&[b'x'; 100_000]);
-    let (_, list) = item(&text.repeat(1000));
+    let (_, list) = item(&text.repeat(times));
     let (document, _) = item(&[&[2], &list[..], &[0, 0]].concat());
     let end = raw.log();
     raw.put(100, &document.to_le_bytes());

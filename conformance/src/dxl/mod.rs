@@ -64,7 +64,7 @@ fn import(text: &str) -> dx_core::Result<Lock> {
 }
 
 fn export(lock: &Lock) -> dx_core::Result<String> {
-    lock.contents()?.to_text()
+    lock.export(lock.revision())
 }
 
 fn revise(

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, ensure};
 use dx_core::Refusal;
-use dx_dxl::{Contents, DifferenceKind};
+use dx_dxl::{Contents, DifferenceKind, Package};
 use serde_json::{Value, json};
 
 use super::samples::{CARGO_V1, CARGO_V2, CARGO_V4, NPM_V1, NPM_V2, NPM_V3, SAMPLES};
@@ -20,6 +20,13 @@ pub fn add(suite: &mut Suite) {
     suite.exhaustive("the-sbom-merges-copies-that-agree", sbom_merges_copies);
     suite.exhaustive("wrong-files-are-named", wrong_files_are_named);
     suite.exhaustive("diff-calls-out-changes-under-one-version", diffs);
+    suite.exhaustive("diff-follows-a-dependency-to-its-crate", cargo_diffs);
+    suite.exhaustive("deep-nesting-is-exported-on-one-line", || {
+        let nested = "[".repeat(250) + &"1,".repeat(10_000) + "1" + &"]".repeat(250);
+        let line = format!(r#""lockfileVersion":3,"packages":{{}},"x":{nested}}}"#);
+        let lock = import(&format!("{{\n{:10}{line}", ""))?;
+        kit::same_bytes(format!("{{{line}").as_bytes(), export(&lock)?.as_bytes())
+    });
 }
 
 pub fn round_trip(text: &str) -> Result<()> {
@@ -159,6 +166,40 @@ fn diffs() -> Result<()> {
             .map(|difference| difference.kind)
             .collect();
         ensure!(kinds == expected, "{from} to {to} gave {kinds:?}");
+    }
+    Ok(())
+}
+
+fn cargo_diffs() -> Result<()> {
+    /// The versions and sources of `syn`. `app` uses the first.
+    type Syns = &'static [(&'static str, &'static str)];
+    const GIT: &str = "git+https://g#01";
+    let lock = |syns: Syns| {
+        let syn = |(version, source): &(&str, &str)| {
+            (Package::cargo("syn", *version).with_source(*source), vec![])
+        };
+        let app = (Package::cargo("app", "1.0.0"), vec![1]);
+        Contents::from_crates(
+            &[app]
+                .into_iter()
+                .chain(syns.iter().map(syn))
+                .collect::<Vec<_>>(),
+        )
+    };
+    #[rustfmt::skip]
+    let cases: [(Syns, Syns, &[&str]); 5] = [
+        (&[("1.0.0", "")], &[("1.0.0", ""), ("2.0.0", "")], &["added syn 2.0.0"]),
+        (&[("1.0.0", "")], &[("2.0.0", ""), ("1.0.0", "")], &["added syn 2.0.0", "dependencies-changed app 1.0.0"]),
+        (&[("1.0.0", ""), ("1.0.0", GIT)], &[("1.0.0", GIT), ("1.0.0", "")], &["dependencies-changed app 1.0.0"]),
+        (&[("2.0.0", "")], &[("2.1.0", ""), ("1.0.0", "")], &["added syn 1.0.0", "updated syn 2.1.0"]),
+        (&[("0.2.0", "")], &[("0.2.1", ""), ("0.1.0", "")], &["added syn 0.1.0", "updated syn 0.2.1"]),
+    ];
+    for (old, new, expected) in cases {
+        let (old, new) = (lock(old)?, lock(new)?);
+        let found: Vec<_> = (old.diff(&new).iter())
+            .map(|difference| format!("{} {}", difference.kind.name(), difference.package()))
+            .collect();
+        ensure!(found == expected, "{found:?} in place of {expected:?}");
     }
     Ok(())
 }

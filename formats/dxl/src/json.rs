@@ -84,6 +84,19 @@ impl<'a> Json<'a> {
         }
     }
 
+    /// How many values it is made of, and the sum of their depths if its own is `depth`.
+    pub fn values_and_depths(&self, depth: u64) -> (u64, u64) {
+        let add = |sum: (u64, u64), inner: &Self| {
+            let (values, depths) = inner.values_and_depths(depth + 1);
+            (sum.0 + values, sum.1 + depths)
+        };
+        match self {
+            Self::Array(items) => items.iter().fold((1, depth), add),
+            Self::Object(members) => (members.iter().map(|(_, value)| value)).fold((1, depth), add),
+            _ => (1, depth),
+        }
+    }
+
     /// As JavaScript's `JSON.stringify` writes it.
     pub fn to_text(&self, indent: &str) -> String {
         let mut out = String::new();

@@ -43,6 +43,7 @@ impl Verify {
         let signer = artifact.verify(&trusted, &context.shell)?;
         let lock = input::embedded(&artifact)?;
         lock.verify().map_err(about(&self.file))?;
+        input::check_export(&lock, &self.file)?;
         Ok(
             output::summary(&lock)?.and(report_signer(
                 &self.file,
@@ -62,6 +63,7 @@ pub(crate) fn verify(
 ) -> Result<Report> {
     let lock = input::verified_dxl(file, bytes)?;
     PublicKey::require(lock.signer(), trusted).map_err(about(file))?;
+    input::check_export(&lock, file)?;
     let verdict = report_signer(file, lock.signer(), trusted, &context.shell);
     Ok(output::summary(&lock)?.and(verdict).with("format", "dxl"))
 }
@@ -105,6 +107,7 @@ pub(crate) fn sign(
     }
     let lock = Lock::from_bytes(bytes).map_err(about(file))?;
     let signed = lock.signed(key).map_err(about(file))?;
+    input::check_export(&signed, file)?;
     if let Some(earlier) = lock.signer().filter(|earlier| *earlier != key.public_key()) {
         context
             .shell

@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use dx_core::AtomicFile;
+use dx_dxl::Lock;
 
 use super::input::{self, about};
 use super::output::{self, Signing};
@@ -40,18 +41,12 @@ impl Import {
         if lock.revision() > 0 || lock.signer().is_some() {
             lock = lock.contents()?.to_lock()?;
         }
+        input::check_export(&lock, &self.input)?;
         let lock = output::signed_by(lock, key.as_ref())?;
         let guard = output::guard_new(&self.output)?;
-        let earlier = self.output.is_file().then(|| guard.open().ok()).flatten();
-        let lost = earlier.map_or(0, |earlier| earlier.revision());
+        let lost = revisions_in(&self.output);
         guard.replace(&lock)?;
-        if lost > 0 {
-            context.shell.warn(format_args!(
-                "replaced `{}` and its log of {}; `cargo dx lock update` keeps the log",
-                self.output.display(),
-                units::count(lost, "revision")
-            ));
-        }
+        warn_of_lost_log(&self.output, lost, context);
         context.shell.status(
             "Imported",
             format_args!(
@@ -110,9 +105,7 @@ impl Export {
 
         let lock = input::open(&self.input, context)?;
         let render = || match (format, self.revision) {
-            (Format::Original, revision) => lock
-                .contents_at(revision.unwrap_or(lock.revision()))?
-                .to_text(),
+            (Format::Original, revision) => lock.export(revision.unwrap_or(lock.revision())),
             (Format::Cyclonedx, None) => Ok(lock.graph()?.to_cyclonedx()),
             (Format::Cyclonedx, Some(revision)) => Ok(lock
                 .contents_at(revision)?
@@ -126,7 +119,9 @@ impl Export {
             .with("ecosystem", lock.ecosystem().name());
         match output {
             Some(path) => {
+                let lost = revisions_in(path);
                 AtomicFile::write_whole(path, text.as_bytes())?;
+                warn_of_lost_log(path, lost, context);
                 let size = units::size(text.len() as u64);
                 context
                     .shell
@@ -152,6 +147,22 @@ fn print(text: &str, context: &Context) -> Result<()> {
         escaped.line(line.replace('\t', "  "));
     }
     context.shell.print(&escaped)
+}
+
+/// 0 unless `path` is a DXL file with a log.
+fn revisions_in(path: &Path) -> usize {
+    let lock = path.is_file().then(|| Lock::open(path).ok()).flatten();
+    lock.map_or(0, |lock| lock.revision())
+}
+
+fn warn_of_lost_log(path: &Path, revisions: usize, context: &Context) {
+    if revisions > 0 {
+        context.shell.warn(format_args!(
+            "replaced `{}` and its log of {}; `cargo dx lock update` keeps the log",
+            path.display(),
+            units::count(revisions, "revision")
+        ));
+    }
 }
 
 fn refuse_overwriting(input: &Path, output: &Path) -> Result<()> {

@@ -106,6 +106,10 @@ impl Revising {
         editor.apply(&after).map_err(about(file))?;
         let changed = editor.is_changed();
         let new = output::signed_by(editor.finish(&reason)?, key.as_ref())?;
+        // The log cannot be made again, so only what will open may take its place.
+        new.verify()
+            .and_then(|_| new.export(new.revision()))
+            .map_err(|error| about(file)(error.context("in the new revision")))?;
         let (before, earlier_signer) = (old.contents()?, old.signer());
         let is_same_file = old.as_bytes() == new.as_bytes();
         // Windows cannot replace a file that is still mapped.

@@ -50,6 +50,11 @@ fn open_with(
     Ok(lock)
 }
 
+/// Refuses a lock whose export would not have the packages that it lists.
+pub(super) fn check_export(lock: &Lock, path: &Path) -> Result<()> {
+    lock.export(lock.revision()).map(drop).map_err(about(path))
+}
+
 /// The lock that `pack` put in `artifact`.
 pub(super) fn embedded(artifact: &Artifact) -> Result<Lock> {
     let (path, member) = (&artifact.path, release::LOCK_PATH);

@@ -16,7 +16,11 @@ pub fn export(contents: &Contents) -> Result<String> {
     if document.head.len() > 10 || !document.head.trim_ascii().is_empty() {
         return Err(malformed("the indentation is not up to ten blanks"));
     }
-    Ok(to_json(contents)?.to_text(&document.head) + &document.tail)
+    let json = to_json(contents)?;
+    // Indented, deep nesting grows a thousandfold. One line is the same value.
+    let (values, depths) = json.values_and_depths(0);
+    let is_too_deep = depths * document.head.len() as u64 > (16 << 20) + 128 * values;
+    Ok(json.to_text(if is_too_deep { "" } else { &document.head }) + &document.tail)
 }
 
 pub fn to_json(contents: &Contents) -> Result<Json<'_>> {

@@ -13,23 +13,31 @@ pub struct Heap<'a> {
     strings: &'a [u8],
     digests: &'a [u8],
     allowance: Cell<usize>,
+    /// What any file may expand to, in MiB.
+    slack: usize,
 }
 
 impl<'a> Heap<'a> {
     const COST_OF_USE: usize = 16;
 
     pub fn new(strings: &'a [u8], digests: &'a [u8], file_len: usize) -> Self {
+        Self::with_slack(strings, digests, file_len, 64)
+    }
+
+    pub fn with_slack(strings: &'a [u8], digests: &'a [u8], file_len: usize, slack: usize) -> Self {
         Self {
             strings,
             digests,
-            allowance: Cell::new(file_len.saturating_mul(16).saturating_add(64 << 20)),
+            allowance: Cell::new(file_len.saturating_mul(16).saturating_add(slack << 20)),
+            slack,
         }
     }
 
     #[inline]
     fn charge(&self, len: usize) -> Result<()> {
         let left = self.allowance.get().checked_sub(len + Self::COST_OF_USE);
-        self.allowance.set(left.ok_or_else(expands_too_far)?);
+        self.allowance
+            .set(left.ok_or_else(|| expands_too_far(self.slack))?);
         Ok(())
     }
 
@@ -166,7 +174,8 @@ fn outside(table: &str) -> Error {
 }
 
 #[cold]
-fn expands_too_far() -> Error {
-    Refusal::LimitExceeded
-        .because("the lock file expands to more than 64 MiB plus 16 times its size")
+fn expands_too_far(slack: usize) -> Error {
+    Refusal::LimitExceeded.because(format!(
+        "the lock file expands to more than {slack} MiB plus 16 times its size"
+    ))
 }

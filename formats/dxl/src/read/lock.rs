@@ -7,6 +7,7 @@ use dx_core::{Bytes, Refusal, Result};
 use zerocopy::{FromBytes, Immutable, KnownLayout, Unaligned};
 
 use super::heap::{Heap, as_text, item_at};
+use super::log::State;
 use super::{Entry, PackageRef};
 use crate::layout::{
     EdgeRecord, Header, LogRecord, MAGIC, MAX_COUNT, Record, Sections, Slot, Traits, VERSION,
@@ -148,6 +149,7 @@ impl Lock {
         packages: impl IntoIterator<Item = PackageRef<'a>>,
     ) -> Result<Vec<Package>> {
         self.decode(
+            &self.heap(),
             packages
                 .into_iter()
                 .map(|package| package.record.entry.get()),
@@ -156,7 +158,7 @@ impl Lock {
 
     /// Decodes all of it.
     pub fn contents(&self) -> Result<Contents> {
-        self.contents_of(self.header.document.get(), self.entries())
+        self.contents_of(self.state(), &self.heap())
     }
 
     /// The version of the text format that it came from.
@@ -164,17 +166,20 @@ impl Lock {
         self.heap().numbers(self.header.document.get())?.next()
     }
 
-    pub(super) fn contents_of(&self, document: u32, entries: Vec<u32>) -> Result<Contents> {
+    pub(super) fn contents_of(&self, state: State, heap: &Heap<'_>) -> Result<Contents> {
         Ok(Contents {
             ecosystem: self.ecosystem,
-            document: self.heap().document(document)?,
-            packages: self.decode(entries)?,
+            document: heap.document(state.document)?,
+            packages: self.decode(heap, state.entries)?,
         })
     }
 
-    fn decode(&self, entries: impl IntoIterator<Item = u32>) -> Result<Vec<Package>> {
-        let heap = self.heap();
-        let decode = |entry| Entry::read(&heap, entry)?.to_package(self.ecosystem);
+    fn decode(
+        &self,
+        heap: &Heap<'_>,
+        entries: impl IntoIterator<Item = u32>,
+    ) -> Result<Vec<Package>> {
+        let decode = |entry| Entry::read(heap, entry)?.to_package(self.ecosystem);
         entries.into_iter().map(decode).collect()
     }
 

@@ -181,6 +181,10 @@ impl Lock {
 
     /// The lock file as it was in `revision`.
     pub fn contents_at(&self, revision: usize) -> Result<Contents> {
+        self.contents_of(self.state_at(revision)?, &self.heap())
+    }
+
+    pub(super) fn state_at(&self, revision: usize) -> Result<State> {
         let latest = self.revision();
         let mut to_undo = latest.checked_sub(revision).ok_or_else(|| {
             Error::unusable(format!(
@@ -195,7 +199,7 @@ impl Lock {
             state.undo(&heap, record)?;
             to_undo -= usize::from(record.begins_revision());
         }
-        self.contents_of(state.document, state.entries)
+        Ok(state)
     }
 
     pub(super) fn state(&self) -> State {

@@ -1,6 +1,7 @@
 //! Reading a DXL file. Every offset in it is untrusted.
 
 mod entry;
+mod export;
 mod heap;
 mod lock;
 mod log;

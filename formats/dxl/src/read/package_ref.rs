@@ -68,6 +68,14 @@ impl<'a> PackageRef<'a> {
     /// The edges that leave it, each with the package that it leads to.
     pub fn dependencies(self) -> Result<Vec<(Edge, Self)>> {
         let decode = |edge: &EdgeRecord| {
+            // Unverified runs could overlap, and give each package the edges of all.
+            if edge.from() != self.index {
+                return Err(malformed(format!(
+                    "package {} has an edge of package {}",
+                    self.index,
+                    edge.from()
+                )));
+            }
             let kind = DependencyKind::from_number(edge.dep_type.into()).ok_or_else(|| {
                 malformed(format!("an edge has the unknown type {}", edge.dep_type))
             })?;

@@ -26,6 +26,7 @@ impl Lock {
     }
 
     /// Checks the hash, the signature if there is one, and that all tables and the log agree.
+    /// [`export`](Self::export) checks the literals too.
     pub fn verify(&self) -> Result<Verified> {
         self.check_hash()?;
         let signer = self.signer();
