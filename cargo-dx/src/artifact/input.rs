@@ -86,9 +86,9 @@ impl Artifact {
     /// The entry at `path`, or at `path` inside the one folder that holds everything.
     pub fn find(&self, path: &EntryPath) -> Result<Option<dx_core::Entry>> {
         let mut entries = self.archive.entries()?;
-        let inside = top_folder(entries.iter().map(|entry| &entry.path)).map(|top| top.join(path));
-        let position = |wanted: &EntryPath| entries.iter().position(|entry| entry.path == *wanted);
-        let found = position(path).or_else(|| position(&inside?));
+        let top = EntryPath::top_folder(entries.iter().map(|entry| &entry.path));
+        let position = |wanted: &str| entries.iter().position(|it| it.path.as_str() == wanted);
+        let found = position(path.as_str()).or_else(|| position(&format!("{}/{path}", top?)));
         Ok(found.map(|at| entries.swap_remove(at)))
     }
 
@@ -103,12 +103,13 @@ impl Artifact {
     /// The digest of each entry, with paths taken from inside the top folder if there is one.
     pub fn digests(&self) -> Result<Vec<EntryDigest>> {
         let mut digests = dx_core::digest_entries(&*self.archive)?;
-        let top = top_folder(digests.iter().map(|digest| &digest.entry.path))
-            .filter(|top| top.as_str() != ".dx");
+        let top = EntryPath::top_folder(digests.iter().map(|digest| &digest.entry.path))
+            .filter(|top| *top != ".dx")
+            .map(str::to_owned);
         for digest in &mut digests {
             if let Some(inside) = top
                 .as_ref()
-                .and_then(|top| digest.entry.path.strip_parent(top.as_str()))
+                .and_then(|top| digest.entry.path.strip_parent(top))
             {
                 digest.entry.path = inside;
             }
@@ -158,14 +159,6 @@ impl Artifact {
             .into_iter()
             .for_each(|notice| shell.warn(notice));
     }
-}
-
-/// The one directory that holds all of `paths`, if there is one.
-pub(crate) fn top_folder<'a>(mut paths: impl Iterator<Item = &'a EntryPath>) -> Option<EntryPath> {
-    let top = paths.next()?.parents().next_back()?;
-    paths
-        .all(|path| path.parents().next_back() == Some(top))
-        .then(|| EntryPath::new(top).ok())?
 }
 
 /// GnuPG names its detached signatures `.sig` too: armoured, or starting with a signature packet.

@@ -94,6 +94,13 @@ impl EntryPath {
     pub fn strip_parent(&self, parent: &str) -> Option<Self> {
         Self::new(self.0.strip_prefix(parent)?.strip_prefix('/')?).ok()
     }
+
+    /// The one directory that holds all of `paths`, if there is one.
+    pub fn top_folder<'a>(paths: impl IntoIterator<Item = &'a Self>) -> Option<&'a str> {
+        let mut tops = paths.into_iter().map(|path| path.parents().next_back());
+        let first = tops.next()??;
+        tops.all(|top| top == Some(first)).then_some(first)
+    }
 }
 
 fn utf8(path: &[u8]) -> Result<&str> {

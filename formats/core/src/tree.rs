@@ -172,11 +172,7 @@ impl Tree {
 
     /// The one directory that holds everything, if there is one.
     pub fn top_folder(&self) -> Option<&str> {
-        let top = self.0.first()?.path().parents().next_back()?;
-        self.0
-            .iter()
-            .all(|item| item.path().parents().next_back() == Some(top))
-            .then_some(top)
+        EntryPath::top_folder(self.0.iter().map(Item::path))
     }
 
     /// The same tree without its [`top_folder`](Self::top_folder).
