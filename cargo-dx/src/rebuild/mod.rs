@@ -16,7 +16,7 @@ pub(crate) use published::Published;
 use crate::artifact::Artifact;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::project::{Overrides, Project};
+use crate::project::{Overrides, Project, Settings};
 use crate::record::{self, Record};
 use crate::release::{Inputs, Release, Request};
 use crate::report::Report;
@@ -73,8 +73,9 @@ impl Rebuild<'_> {
                 &[],
             ));
         }
+        let settings = Settings::of(&project, &packages)?;
         let release = Release::make(
-            &self.request(&project, &packages, &target_directory),
+            &self.request(&project, &packages, &settings, &target_directory),
             self.context,
         );
         self.check_inputs(&project, &fresh, true)?;
@@ -104,6 +105,7 @@ impl Rebuild<'_> {
         &self,
         project: &'r Project,
         packages: &'r [&'r Package],
+        settings: &'r [Settings],
         target_directory: &'r Path,
     ) -> Request<'r> {
         let record = self.record;
@@ -116,6 +118,7 @@ impl Rebuild<'_> {
         Request {
             project,
             packages,
+            settings,
             build,
             checkout,
             epoch: record.epoch,

@@ -29,6 +29,8 @@ pub(crate) struct Request<'a> {
     pub project: &'a Project,
     /// Sorted by name, and not empty.
     pub packages: &'a [&'a Package],
+    /// Those of the packages, then the workspace's.
+    pub settings: &'a [Settings],
     /// How to build them; `None` packs their sources.
     pub build: Option<BuildOptions>,
     pub checkout: Checkout,
@@ -75,14 +77,13 @@ impl Request<'_> {
 
 impl Release {
     pub fn make(request: &Request<'_>, context: &Context) -> Result<Self> {
-        let settings = Settings::of(request.project, request.packages)?;
         // Before the build, so that a mistake in a glob costs no time.
-        let exclusions = extras::Exclusions::new(&settings)?;
+        let exclusions = extras::Exclusions::new(request.settings)?;
         let (mut contents, lock) = match &request.build {
-            Some(options) => products::build(request, options, &settings, context)?,
+            Some(options) => products::build(request, options, context)?,
             None => sources::list(request, context)?,
         };
-        extras::add_included(&mut contents, request.project, &settings)?;
+        extras::add_included(&mut contents, request.project, request.settings)?;
         contents.items.retain(|item| !exclusions.cover(item.path()));
         let mut paths = contents.items.iter().map(|item| item.path().as_str());
         if let Some(taken) = paths.find(|path| [record::PATH, lock::PATH].contains(path)) {

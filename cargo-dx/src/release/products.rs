@@ -9,13 +9,12 @@ use super::{Contents, Request, extras, lock, surroundings};
 use crate::build::{Build, Built};
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::project::{BuildOptions, Settings};
+use crate::project::BuildOptions;
 use crate::record::BuildFacts;
 
 pub(super) fn build(
     request: &Request<'_>,
     options: &BuildOptions,
-    settings: &[Settings],
     context: &Context,
 ) -> Result<(Contents, Lock)> {
     let project = request.project;
@@ -65,7 +64,7 @@ pub(super) fn build(
     }
     extras::add_documents(&mut contents, request, &context.shell)?;
 
-    let surroundings = surroundings::observe(&build, settings)?;
+    let surroundings = surroundings::observe(&build, request.settings)?;
     let mut options = options.clone();
     // A target file's directory is local.
     options.target = Path::new(&options.target)

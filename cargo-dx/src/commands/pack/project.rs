@@ -1,18 +1,60 @@
 //! `pack` on a cargo project: deciding which artifacts to make, and making them.
 
 use cargo_metadata::Package;
-use dx_core::Format;
 use dx_core::keys::SigningKey;
+use dx_core::{Format, Level};
 
 use super::{Args, checks};
 use crate::artifact::{self, Published};
 use crate::context::Context;
 use crate::failure::Result;
-use crate::project::{Project, Settings, has_products};
+use crate::project::{BuildOptions, Project, Settings, has_products};
 use crate::record::PackOptions;
 use crate::release::{Release, Request};
 use crate::signing::KeySource;
 use crate::{epoch, formats};
+
+/// One artifact to make.
+struct Plan<'a> {
+    packages: Vec<&'a Package>,
+    settings: Vec<Settings>,
+    build: Option<BuildOptions>,
+    format: &'static dyn Format,
+    level: Level,
+}
+
+impl<'a> Plan<'a> {
+    /// `format` is the one that the command line asks for.
+    fn new(
+        args: &Args,
+        format: Option<&'static dyn Format>,
+        project: &Project,
+        packages: Vec<&'a Package>,
+    ) -> Result<Self> {
+        let settings = Settings::of(project, &packages)?;
+        let configured = settings.iter().find_map(|it| it.format.as_deref());
+        let format = match (format, configured) {
+            (Some(format), _) => format,
+            (None, Some(name)) => formats::by_name(name)?,
+            (None, None) => formats::default_format(),
+        };
+        let level = args
+            .level
+            .or_else(|| settings.iter().find_map(|settings| settings.level))
+            .unwrap_or_default();
+        let builds = !args.source && packages.iter().copied().any(has_products);
+        let build = builds
+            .then(|| args.selection.options(project, &packages))
+            .transpose()?;
+        Ok(Self {
+            packages,
+            settings,
+            build,
+            format,
+            level,
+        })
+    }
+}
 
 pub(super) fn pack(
     args: &Args,
@@ -21,8 +63,11 @@ pub(super) fn pack(
     context: &Context,
 ) -> Result<Vec<Published>> {
     let project = Project::find(args.selection.manifest_path.as_deref())?;
-    let packages = args.selection.packages(&project)?;
-    Settings::of(&project, &packages)?;
+    // All are planned first, so that a mistake in the last is not found after a long build.
+    let plans = groups(args, args.selection.packages(&project)?, context)
+        .into_iter()
+        .map(|packages| Plan::new(args, format, &project, packages))
+        .collect::<Result<Vec<_>>>()?;
     let tree = checks::WorkingTree::inspect(&project, args.allow_dirty)?;
     let epoch = epoch::choose(tree.commit_time)?;
 
@@ -30,33 +75,18 @@ pub(super) fn pack(
     let home = project.target_directory().join("dx");
     let scratch = context.scratch_directory_in(&home, "build")?;
     let mut published = Vec::new();
-    for group in groups(args, packages, context) {
-        let settings = Settings::of(&project, &group)?;
-        let configured = settings
-            .iter()
-            .find_map(|settings| settings.format.as_deref())
-            .filter(|_| format.is_none());
-        let format = configured
-            .map(formats::by_name)
-            .transpose()?
-            .or(format)
-            .unwrap_or_else(formats::default_format);
-        let level = args
-            .level
-            .or_else(|| settings.iter().find_map(|settings| settings.level))
-            .unwrap_or_default();
-        let builds = !args.source && group.iter().copied().any(has_products);
+    for plan in plans {
+        let format = plan.format;
         let request = Request {
             project: &project,
-            packages: &group,
-            build: builds
-                .then(|| args.selection.options(&project, &group))
-                .transpose()?,
+            packages: &plan.packages,
+            settings: &plan.settings,
+            build: plan.build,
             checkout: tree.checkout.clone(),
             epoch,
             pack: PackOptions {
                 format: format.name().to_owned(),
-                level,
+                level: plan.level,
                 allow_zstd: context.read.optional_codec,
             },
             target_directory: scratch.path(),
