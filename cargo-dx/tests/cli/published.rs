@@ -123,6 +123,11 @@ fn whatever_was_slipped_into_a_crate_is_shown() {
         .exits(1)
         .says("refuse.schema_invalid");
 
+    let old_edition = "package = { name = 'thing', version = '0.1.0', edition = '2021' }\nfeatures.extra = []\nlib.edition = '2015'";
+    write("Cargo.toml", old_edition)
+        .exits(1)
+        .says("edition 2015");
+
     // Another version of cargo spells the same manifest differently.
     let terse =
         "package = { name = 'thing', version = '0.1.0', edition = '2021' }\nfeatures.extra = []";
@@ -131,4 +136,20 @@ fn whatever_was_slipped_into_a_crate_is_shown() {
         .exits(1)
         .says("names no commit")
         .says("-pub fn later");
+}
+
+#[test]
+fn what_cargo_generates_cannot_be_a_symlink() {
+    let sandbox = published();
+    for (name, target) in [
+        ("Cargo.toml", "package={name='thing',version='0.1.0'}"),
+        ("Cargo.lock", "elsewhere"),
+        (".cargo_vcs_info.json", "{}"),
+    ] {
+        verify_changed(&sandbox, || {
+            sandbox.run(CRATE, &format!("ln -sf {target} {name}"));
+        })
+        .exits(1)
+        .says(&format!("{name} is unusable: it is a symlink"));
+    }
 }

@@ -189,9 +189,14 @@ fn facts(package: &Package, is_in_repository: bool) -> (BTreeSet<String>, BTreeS
             target.kind[..],
             [TargetKind::Bin | TargetKind::Test | TargetKind::Bench | TargetKind::Example]
         );
+        let edition = if target.edition == package.edition {
+            String::new()
+        } else {
+            format!(", edition {}", target.edition.as_str())
+        };
         add(
             !is_optional,
-            format!("{} {} = {path}", kinds.join(" and "), target.name),
+            format!("{} {} = {path}{edition}", kinds.join(" and "), target.name),
         );
     }
     (required, droppable)

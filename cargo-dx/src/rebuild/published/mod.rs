@@ -9,7 +9,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use cargo_metadata::Package;
-use dx_core::{EntryPath, Item, Refusal, Tree};
+use dx_core::{EntryKind, EntryPath, Item, Refusal, Tree};
 use serde::Deserialize;
 
 use super::WRONG_SOURCE;
@@ -82,6 +82,12 @@ impl Published {
             .into());
         }
         let tree = dx_core::Spool::read(&*artifact.archive)?.without_top_folder()?;
+        // These are judged by their text, and the manifest is written to: a link could lead anywhere.
+        for name in [MANIFEST, LOCK_FILE, VCS_INFO] {
+            if tree.get(name).map(Item::kind) == Some(EntryKind::Symlink) {
+                return Err(invalid(name, &"it is a symlink").into());
+            }
+        }
         Ok(Some(Self {
             tree,
             name: described.name,
@@ -201,7 +207,7 @@ impl Published {
             change.change == ChangeKind::Mode
                 && change
                     .right
-                    .is_some_and(|shape| shape.kind == dx_core::EntryKind::File)
+                    .is_some_and(|shape| shape.kind == EntryKind::File)
         };
         for change in changes.extract_if(.., lost_its_bit) {
             shell.warn(format_args!(
