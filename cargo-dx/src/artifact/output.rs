@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 
 use dx_core::keys::{SigningKey, sshsig};
 use dx_core::{
-    AtomicFile, Format, IoContext, Limits, Metadata, Output, Sha256, Tree, WriteOptions,
+    AtomicFile, Bytes, Format, IoContext, Limits, Metadata, Output, Sha256, Tree, WriteOptions,
 };
 
-use super::{checksum_path, is_stdin, signature_path};
+use super::{Artifact, checksum_path, is_stdin, signature_path};
 use crate::failure::{Failure, Result};
 use crate::shell::Shell;
 use crate::units;
@@ -52,7 +52,7 @@ pub(crate) fn publish(
         key,
     )?;
     drop(progress);
-    commit(path, format, file, key, true, shell)
+    commit(path, format, Body::New(file), key, true, shell)
 }
 
 /// As [`publish`], for the archive that `write` gives. `FILE.sha256` is written only to replace one.
@@ -66,7 +66,8 @@ pub(crate) fn publish_with(
     let progress = shell.progress("Writing", None);
     let file = write_signed(path, format, write, key)?;
     drop(progress);
-    commit(path, format, file, key, checksum_path(path).exists(), shell)
+    let with_checksum = checksum_path(path).exists();
+    commit(path, format, Body::New(file), key, with_checksum, shell)
 }
 
 fn write_signed(
@@ -85,30 +86,37 @@ fn write_signed(
     Ok(signed)
 }
 
-/// Writes `archive`, which has been verified, to `path` with a signature by `key`.
+/// Gives `path` the content of `artifact`, which has been verified, and a signature by `key`.
 pub(crate) fn publish_signed_copy(
     path: &Path,
-    format: &dyn Format,
-    archive: dx_core::Bytes,
+    artifact: Artifact,
     key: &SigningKey,
     shell: &Shell,
 ) -> Result<Published> {
-    let mut file = create(path)?;
-    if format.capabilities().signature {
-        format.sign(&archive, key, &mut file)?;
+    let format = artifact.format;
+    let is_embedded = format.capabilities().signature;
+    let body = if !is_embedded && path == artifact.path && !is_stdin(path) {
+        Body::InPlace(artifact.bytes.clone())
     } else {
-        file.write_all(&archive)?;
-    }
+        let mut file = create(path)?;
+        if is_embedded {
+            format.sign(&artifact.bytes, key, &mut file)?;
+        } else {
+            file.write_all(&artifact.bytes)?;
+        }
+        Body::New(file)
+    };
     // Windows cannot replace a file that is still mapped.
-    drop(archive);
-    commit(
-        path,
-        format,
-        file,
-        Some(key),
-        checksum_path(path).exists(),
-        shell,
-    )
+    drop(artifact);
+    let with_checksum = checksum_path(path).exists();
+    commit(path, format, body, Some(key), with_checksum, shell)
+}
+
+/// The archive that side files are written for.
+enum Body {
+    New(AtomicFile),
+    /// It already has its name, and is left alone.
+    InPlace(Bytes),
 }
 
 fn create(path: &Path) -> Result<AtomicFile> {
@@ -125,12 +133,15 @@ fn create(path: &Path) -> Result<AtomicFile> {
 fn commit(
     path: &Path,
     format: &dyn Format,
-    file: AtomicFile,
+    body: Body,
     key: Option<&SigningKey>,
     with_checksum: bool,
     shell: &Shell,
 ) -> Result<Published> {
-    let bytes = file.written()?;
+    let (bytes, file) = match body {
+        Body::New(file) => (file.written()?, Some(file)),
+        Body::InPlace(bytes) => (bytes, None),
+    };
     let (size, sha256) = (bytes.len() as u64, Sha256::of(&bytes));
     let detached = key.filter(|_| !format.capabilities().signature);
     let signature = signature_path(path);
@@ -151,8 +162,7 @@ fn commit(
     };
     let has_stale_signature = detached.is_none() && fs::read(&signature).is_ok_and(is_stale);
     drop(bytes);
-    file.commit()?;
-    side_files.into_iter().try_for_each(AtomicFile::commit)?;
+    file.into_iter().chain(side_files).try_for_each(AtomicFile::commit)?;
     if has_stale_signature {
         fs::remove_file(&signature).cannot("remove", &signature)?;
         shell.warn(format_args!(

@@ -1,11 +1,14 @@
 //! `cargo dx sign`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+use dx_core::keys::{PublicKey, sshsig};
 
 use crate::artifact::{self, Artifact};
 use crate::context::Context;
 use crate::failure::Result;
 use crate::report::Report;
+use crate::shell::Shell;
 use crate::signing::KeySource;
 
 /// Sign an artifact, inside it or, where the format has no room, in FILE.sig
@@ -32,27 +35,34 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
     if dx_dxl::Lock::detect(&bytes) {
         return super::lock::sign(&args.file, bytes, path, &key, context);
     }
-    let Artifact {
-        bytes,
-        format,
-        archive,
-        ..
-    } = Artifact::from_bytes(&args.file, bytes, &context.read)?;
-    if let Some(earlier) = archive
-        .verify()?
-        .signer
-        .filter(|earlier| *earlier != key.public_key())
-    {
+    let artifact = Artifact::from_bytes(&args.file, bytes, &context.read)?;
+    let mut earlier = artifact.archive.verify()?.signer;
+    if !artifact.format.capabilities().signature {
+        earlier = detached_signer(path, &artifact, &context.shell);
+    }
+    if let Some(earlier) = earlier.filter(|earlier| *earlier != key.public_key()) {
         context
             .shell
             .warn(format_args!("replacing the signature by {earlier}"));
     }
-    drop(archive);
-    let signed = artifact::publish_signed_copy(path, format, bytes, &key, &context.shell)?;
+    let signed = artifact::publish_signed_copy(path, artifact, &key, &context.shell)?;
     let place = signed.signature_file.as_ref().unwrap_or(path);
     context.shell.status(
         "Signed",
         format_args!("{} with {}", place.display(), key.public_key()),
     );
     Ok(Report::new().with("artifact", signed))
+}
+
+/// Who signed `artifact` in the signature file of `output`. Anything else there is warned of.
+fn detached_signer(output: &Path, artifact: &Artifact, shell: &Shell) -> Option<PublicKey> {
+    let path = artifact::signature_path(output);
+    let signer = sshsig::verify(&std::fs::read(&path).ok()?, &artifact.bytes).ok();
+    if signer.is_none() {
+        shell.warn(format_args!(
+            "replacing `{}`, which is not an SSH signature of this file",
+            path.display()
+        ));
+    }
+    signer
 }

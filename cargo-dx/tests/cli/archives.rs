@@ -90,6 +90,35 @@ fn the_content_decides_the_format_and_an_output_inside_the_tree_is_not_packed() 
 }
 
 #[test]
+fn the_checksum_of_a_deleted_output_is_not_packed() {
+    let sandbox = site();
+    sandbox.dx("pack --dir site -o site/out.dxp").exits(0);
+    sandbox.run(".", "rm site/out.dxp");
+    sandbox.dx("pack --dir site -o site/out.dxp").exits(0);
+    assert_eq!(sandbox.read("site/out.dxp"), sandbox.read("site.dxp"));
+}
+
+#[test]
+fn a_detached_signature_leaves_the_file_alone_and_says_what_it_replaces() {
+    let sandbox = site();
+    sandbox.dx("pack --dir site -o site.zip").exits(0);
+    sandbox.dx("keygen other").exits(0);
+    sandbox.run(".", "chmod 400 site.zip");
+    sandbox
+        .write("site.zip.sig", "-----BEGIN PGP SIGNATURE-----")
+        .dx("sign site.zip --key other")
+        .exits(0)
+        .says("replacing `site.zip.sig`");
+    sandbox
+        .dx("sign site.zip --key key")
+        .exits(0)
+        .says("replacing the signature by");
+    sandbox.dx("verify site.zip --key key.pub").exits(0);
+    let permissions = sandbox.path("site.zip").metadata().unwrap().permissions();
+    assert_eq!(permissions.mode() & 0o777, 0o400);
+}
+
+#[test]
 fn keygen_never_overwrites_and_keeps_the_key_private() {
     let sandbox = Sandbox::new();
     sandbox.dx("keygen key").exits(0);

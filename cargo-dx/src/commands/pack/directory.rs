@@ -51,17 +51,17 @@ pub(crate) fn scan(root: &Path, skipped: &[EntryPath], shell: &Shell) -> Result<
 
 /// An output inside the tree must not end up in the next one.
 fn own_files(root: &Path, output: &Path) -> Vec<EntryPath> {
-    let resolved = paths::resolve(root).and_then(|root| Ok((root, paths::resolve(output)?)));
-    let Ok((root, output)) = resolved else {
+    let Ok(root) = paths::resolve(root) else {
         return Vec::new();
     };
+    // A side file can outlive its archive, so each is looked for by itself.
     let files = [
-        artifact::checksum_path(&output),
-        artifact::signature_path(&output),
-        output,
+        output.to_owned(),
+        artifact::checksum_path(output),
+        artifact::signature_path(output),
     ];
     files
         .iter()
-        .filter_map(|file| paths::below(&root, file))
+        .filter_map(|file| paths::below(&root, &paths::resolve(file).ok()?))
         .collect()
 }
