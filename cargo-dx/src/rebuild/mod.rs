@@ -2,6 +2,7 @@
 
 mod checkout;
 mod compare;
+mod container;
 mod published;
 
 use std::path::Path;
@@ -214,6 +215,18 @@ impl Rebuild<'_> {
             .with_hint("`cargo dx info` shows what it says")
             .with_report(report.with("verdict", "different-metadata")));
         }
+        let hazards = container::hazards(self.artifact)?;
+        if !hazards.is_empty() {
+            return Err(Failure::said_no(
+                "differs.metadata",
+                format!(
+                    "the files are the same, but other tools would unpack more than the source gives:{}",
+                    listing(&hazards)
+                ),
+            )
+            .with_hint("`cargo dx extract` leaves all of that out")
+            .with_report(report.with("verdict", "different-metadata")));
+        }
         if !is_confirmed {
             warn_of_unconfirmed_commit(record, fresh, shell);
         }
@@ -248,7 +261,8 @@ impl Rebuild<'_> {
         }
         let report = report.with("verdict", "same-files");
         let message = format!(
-            "`{shown}` has the same files as the rebuild, in a container that differs: another codec version or tool wrote it"
+            "`{shown}` has the same files as the rebuild, in a container that differs: another codec version or tool wrote it{}",
+            listing(&container::oddities(self.artifact, &release.name)?)
         );
         if self.exact {
             return Err(Failure::said_no("differs.container", message).with_report(report));
