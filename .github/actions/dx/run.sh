@@ -38,6 +38,8 @@ sign)
     for_each_artifact sign --key env:DX_SIGNING_KEY
     ;;
 verify)
+    # A misspelt secret or variable arrives as an empty input.
+    [[ -n ${DX_PUBLIC_KEY:-} ]] || echo "::notice::public-key is empty, so no signer is checked"
     for_each_artifact verify --rebuild --exact ${DX_PUBLIC_KEY:+--key=env:DX_PUBLIC_KEY} ${args[@]+"${args[@]}"}
     ;;
 *)
