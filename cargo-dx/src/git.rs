@@ -4,6 +4,8 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use dx_core::AtomicFile;
+
 use crate::failure::{Failure, Result};
 use crate::{paths, process};
 
@@ -18,6 +20,9 @@ pub(crate) const LOCATING_VARIABLES: [&str; 5] = [
 
 const CODE: &str = "error.git";
 
+/// Few enough for the shortest limit on a command line, that of Windows.
+const PATHS_PER_COMMAND: usize = 100;
+
 /// A git working tree.
 #[derive(Clone, Debug)]
 pub(crate) struct Repository {
@@ -29,6 +34,31 @@ pub(crate) struct Repository {
 pub(crate) struct Head {
     pub commit: String,
     pub time: u64,
+}
+
+/// What git has staged at one path.
+struct IndexEntry {
+    /// Below the top of the working tree.
+    path: PathBuf,
+    id: String,
+    is_submodule: bool,
+    /// Marked `assume-unchanged` or `skip-worktree`.
+    is_unwatched: bool,
+}
+
+impl IndexEntry {
+    /// Reads `<tag> <mode> <id> <stage>`, a tab and the path.
+    fn parse(line: &[u8]) -> Option<Self> {
+        let (fields, path) = line.split_at(memchr::memchr(b'\t', line)?);
+        let mut fields = str::from_utf8(fields).ok()?.split(' ');
+        let (tag, mode, id) = (fields.next()?, fields.next()?, fields.next()?);
+        Some(Self {
+            path: paths::from_output(&path[1..]),
+            id: id.to_owned(),
+            is_submodule: mode == "160000",
+            is_unwatched: matches!(tag, "h" | "s" | "S"),
+        })
+    }
 }
 
 /// Whether `text` can only be taken for the id of a commit.
@@ -80,6 +110,7 @@ impl Repository {
             "clone",
             "--quiet",
             "--no-checkout",
+            "--origin=origin",
             "--config=core.autocrlf=false",
         ]);
         // Borrowing the objects of a local repository copies nothing and changes nothing in it.
@@ -117,14 +148,28 @@ impl Repository {
             })
     }
 
-    /// Checks out `commit`, a full id, with its submodules.
-    pub fn check_out(&self, commit: &str) -> Result<()> {
+    /// Whether `HEAD`, a branch or a tag leads to `commit`, a full id. A repository can also hold
+    /// commits that its owner never accepted, such as those of pull requests.
+    pub fn leads_to(&self, commit: &str) -> bool {
+        let mut unreached = self.git();
+        unreached
+            .args(["rev-list", "--max-count=1", commit])
+            .args(["--not", "--branches", "--tags", "--remotes"])
+            .args(self.resolve("HEAD"))
+            .arg("--");
+        process::output(&mut unreached, CODE).is_ok_and(|commits| commits.is_empty())
+    }
+
+    /// Checks out `commit`, a full id, with its submodules. Those that the working tree at `original`
+    /// has are taken from there.
+    pub fn check_out(&self, commit: &str, original: Option<&Path>) -> Result<()> {
         // Moving the branch, not detaching, keeps its name for build scripts that ask for it.
         process::output(
             self.git().args(["reset", "--quiet", "--hard", commit]),
             CODE,
         )?;
         if self.top.join(".gitmodules").exists() {
+            original.map_or(Ok(()), |original| self.borrow_submodules(original))?;
             process::output(
                 self.git()
                     .args(["submodule", "--quiet", "update", "--init", "--recursive"]),
@@ -133,6 +178,36 @@ impl Repository {
             .map_err(|failure: Failure| failure.context("cannot fetch the submodules"))?;
         }
         Ok(())
+    }
+
+    fn borrow_submodules(&self, original: &Path) -> Result<()> {
+        for entry in self.index()?.iter().filter(|entry| entry.is_submodule) {
+            let (theirs, ours) = (original.join(&entry.path), self.top.join(&entry.path));
+            if !theirs.join(".git").exists() {
+                continue;
+            }
+            let clone = Self::clone_from(theirs.as_os_str(), &ours)?;
+            if clone.resolve(&entry.id).is_some() {
+                clone.check_out(&entry.id, Some(&theirs))?;
+            } else {
+                std::fs::remove_dir_all(ours.join(".git"))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes this fresh clone ignore what `original` ignores without a `.gitignore`.
+    pub fn copy_excludes(&self, original: &Self) -> Result<()> {
+        let mut locate = original.git();
+        locate.args(["rev-parse", "--git-path", "info/exclude"]);
+        let theirs = paths::from_output(process::output(&mut locate, CODE)?.trim_ascii_end());
+        match std::fs::read(original.top.join(theirs)) {
+            Ok(rules) => Ok(AtomicFile::write_whole(
+                self.top.join(".git/info/exclude"),
+                &rules,
+            )?),
+            Err(_) => Ok(()),
+        }
     }
 
     /// Fills the index of a fresh clone from `commit`, leaving the files alone.
@@ -152,23 +227,64 @@ impl Repository {
         .is_ok()
     }
 
-    /// The files below `directories` that are changed, or new and not ignored.
-    pub fn changes(&self, directories: &[&Path]) -> Result<Vec<PathBuf>> {
+    pub fn tracks(&self, file: &Path) -> bool {
+        let mut list = self.git();
+        list.args([
+            "--literal-pathspecs",
+            "ls-files",
+            "--recurse-submodules",
+            "--",
+        ]);
+        process::output(list.arg(file), CODE).is_ok_and(|names| !names.is_empty())
+    }
+
+    /// The files and submodules that are changed, or new and not ignored.
+    pub fn changes(&self) -> Result<Vec<PathBuf>> {
         let mut status = self.git();
         status.args([
-            "--literal-pathspecs",
             "status",
             "--porcelain",
             "-z",
             "--no-renames",
             "--untracked-files=all",
+            "--ignore-submodules=none",
         ]);
-        status.args(["--ignore-submodules=none", "--"]).args(
-            directories
+        let mut changes = self.listed(&process::output(&mut status, CODE)?, "XY ".len());
+        changes.extend(self.hidden_changes()?);
+        changes.sort();
+        changes.dedup();
+        Ok(changes)
+    }
+
+    /// The changed files that `git status` has been told not to look at.
+    fn hidden_changes(&self) -> Result<Vec<PathBuf>> {
+        let mut unwatched = self.index()?;
+        // A sparse checkout marks the files that it leaves out in the same way.
+        unwatched.retain(|entry| {
+            let file = self.top.join(&entry.path);
+            entry.is_unwatched && file.is_file() && !file.is_symlink()
+        });
+        let mut changes = Vec::new();
+        for entries in unwatched.chunks(PATHS_PER_COMMAND) {
+            let mut hash = self.git();
+            hash.args(["hash-object", "--"])
+                .args(entries.iter().map(|entry| &entry.path));
+            let ids = process::text(&mut hash, CODE)?;
+            let changed = entries
                 .iter()
-                .filter(|path| path.starts_with(&self.top)),
-        );
-        Ok(self.listed(&process::output(&mut status, CODE)?, "XY ".len()))
+                .zip(ids.lines())
+                .filter(|(entry, id)| entry.id != *id);
+            changes.extend(changed.map(|(entry, _)| self.top.join(&entry.path)));
+        }
+        Ok(changes)
+    }
+
+    fn index(&self) -> Result<Vec<IndexEntry>> {
+        let lines = process::output(self.git().args(["ls-files", "-z", "-v", "--stage"]), CODE)?;
+        Ok(lines
+            .split(|byte| *byte == 0)
+            .filter_map(IndexEntry::parse)
+            .collect())
     }
 
     /// The files below `directory` that are tracked, in submodules too, or new and not ignored.

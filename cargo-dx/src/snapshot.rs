@@ -7,7 +7,7 @@ use dx_core::IoContext;
 
 use crate::failure::Result;
 use crate::git::Repository;
-use crate::project::Project;
+use crate::project::{Project, looks_packed};
 
 /// A copy of a project with its git history, its outside path dependencies and its vendored sources,
 /// all in the same places relative to each other.
@@ -62,10 +62,10 @@ impl Snapshot {
 
         match repository {
             Some(repository) => snapshot.copy_repository(project, repository, commit)?,
-            None => snapshot.copy_tree(top, &|path| project.is_generated(path))?,
+            None => snapshot.copy_tree(top, &|path| project.is_cargos(path))?,
         }
         for root in outside {
-            snapshot.copy_tree(root, &|path| project.is_generated(path))?;
+            snapshot.copy_tree(root, &|path| project.is_cargos(path))?;
         }
         for directory in vendored
             .iter()
@@ -95,11 +95,13 @@ impl Snapshot {
     ) -> Result<()> {
         let clone =
             Repository::clone_from(repository.top.as_os_str(), &self.copy_of(&repository.top))?;
+        clone.copy_excludes(repository)?;
         if let Some(commit) = commit {
-            clone.check_out(commit)?;
+            clone.check_out(commit, Some(&repository.top))?;
         } else {
             for file in repository.files(&repository.top)? {
-                if !project.is_generated(&file) {
+                let is_packed = looks_packed(&file) && !repository.tracks(&file);
+                if !project.is_cargos(&file) && !is_packed {
                     self.copy_tree(&file, &|_| false)?;
                 }
             }
@@ -107,14 +109,8 @@ impl Snapshot {
                 .head()
                 .map_or(Ok(()), |head| clone.reset_index(&head.commit))?;
         }
-        let places = project
-            .directory
-            .ancestors()
-            .take_while(|place| place.starts_with(&repository.top));
-        let configs = places.flat_map(|place| {
-            ["config.toml", "config"].map(|name| place.join(".cargo").join(name))
-        });
-        for needed in configs
+        for needed in project
+            .config_files(&repository.top)
             .chain([project.lock_file()])
             .filter(|file| file.exists() && repository.ignores(file))
         {

@@ -162,7 +162,9 @@ fn commit(
     };
     let has_stale_signature = detached.is_none() && fs::read(&signature).is_ok_and(is_stale);
     drop(bytes);
-    file.into_iter().chain(side_files).try_for_each(AtomicFile::commit)?;
+    file.into_iter()
+        .chain(side_files)
+        .try_for_each(AtomicFile::commit)?;
     if has_stale_signature {
         fs::remove_file(&signature).cannot("remove", &signature)?;
         shell.warn(format_args!(

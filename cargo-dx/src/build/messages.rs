@@ -42,15 +42,17 @@ impl Built {
         Ok(built)
     }
 
+    /// The manifest of each compiled crate that is reached by path.
+    pub fn local_manifests(&self) -> impl Iterator<Item = &Path> {
+        self.units
+            .iter()
+            .filter(|unit| unit.package_id.repr.starts_with("path+"))
+            .map(|unit| unit.manifest_path.as_std_path())
+    }
+
     /// The local files that went into the products: the manifests, and what cargo would watch.
     pub fn inputs(&self, dep_info_base: Option<&Path>) -> Vec<PathBuf> {
-        let local = self
-            .units
-            .iter()
-            .filter(|unit| unit.package_id.repr.starts_with("path+"));
-        let mut inputs: Vec<PathBuf> = local
-            .map(|unit| unit.manifest_path.clone().into())
-            .collect();
+        let mut inputs: Vec<_> = self.local_manifests().map(Path::to_owned).collect();
         for product in &self.products {
             let rule =
                 std::fs::read_to_string(product.path.with_extension("d")).unwrap_or_default();

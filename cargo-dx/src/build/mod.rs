@@ -122,6 +122,13 @@ impl Build<'_> {
             .with_hint(hint.unwrap_or_else(|| "cargo's messages say why".to_owned())))
     }
 
+    /// The variables that neither the build nor the record may have.
+    pub fn secret_variables(&self) -> impl Iterator<Item = &str> {
+        self.secret_variable
+            .into_iter()
+            .chain([signing::PASSPHRASE_VARIABLE])
+    }
+
     /// Values are joined to their flags, so that none can pass for a flag of its own.
     fn cargo(&self, subcommand: &str) -> Command {
         let options = self.options;
@@ -154,11 +161,7 @@ impl Build<'_> {
         command
             .env("CARGO_TARGET_DIR", self.target_directory)
             .env("CARGO_BUILD_BUILD_DIR", self.target_directory);
-        for secret in self
-            .secret_variable
-            .into_iter()
-            .chain([signing::PASSPHRASE_VARIABLE])
-        {
+        for secret in self.secret_variables() {
             command.env_remove(secret);
         }
         command

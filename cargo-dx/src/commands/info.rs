@@ -179,6 +179,14 @@ fn describe_build(text: &mut Text, record: &Record, name_packages: bool) {
         "commit",
         format_args!("{}{changes}", checkout.commit.as_deref().unwrap_or("none")),
     );
+    text.field(
+        "workspace",
+        checkout.workspace.as_deref().unwrap_or_default(),
+    )
+    .field(
+        "directory",
+        record.source.directory.as_deref().unwrap_or_default(),
+    );
     let Some(build) = &record.build else { return };
     let options = &build.options;
     let switches = [

@@ -1,5 +1,6 @@
 //! A cargo workspace on disk: its packages, its configuration and the toolchain that builds it.
 
+mod generated;
 mod local;
 mod selection;
 mod settings;
@@ -11,6 +12,7 @@ use std::process::Command;
 use cargo_config2::{Config, ResolveOptions};
 use cargo_metadata::{Metadata, Package};
 
+pub(crate) use generated::{is_release, looks_packed};
 pub(crate) use local::{LocalPackage, read_manifest};
 pub(crate) use selection::{BuildOptions, Selection, has_products};
 pub(crate) use settings::Settings;
@@ -18,7 +20,7 @@ pub(crate) use settings::Settings;
 use crate::failure::{Failure, Result};
 use crate::git::{self, Repository};
 use crate::toolchain::{RustcVersion, Toolchain};
-use crate::{artifact, formats, paths, process};
+use crate::{paths, process};
 
 pub(crate) struct Project {
     /// The workspace's root, with symlinks resolved.
@@ -112,11 +114,7 @@ impl Project {
         })?;
 
         let root = metadata.workspace_root.as_std_path().to_owned();
-        let has_config = |place: &Path| {
-            ["config.toml", "config"]
-                .iter()
-                .any(|name| place.join(".cargo").join(name).exists())
-        };
+        let has_config = |place: &Path| config_files_in(place).iter().any(|file| file.exists());
         let is_configured = directory
             .ancestors()
             .take_while(|place| !root.starts_with(place))
@@ -171,37 +169,23 @@ impl Project {
         Repository::holding(&self.root.join("Cargo.toml"))
     }
 
-    /// The files of the project that differ from the last commit. What cargo and `pack` write does not count.
-    pub fn uncommitted(&self, repository: &Repository) -> Result<Vec<PathBuf>> {
-        let outside = self
-            .outside
-            .iter()
-            .map(|package| package.directory.as_path());
-        let mut changes =
-            repository.changes(&outside.chain([self.root.as_path()]).collect::<Vec<_>>())?;
-        changes.retain(|path| !self.is_generated(path));
-        Ok(changes)
+    /// The cargo configurations that would apply to the project, up to `top`. They need not exist.
+    pub fn config_files(&self, top: &Path) -> impl Iterator<Item = PathBuf> {
+        let places = self.directory.ancestors();
+        places
+            .take_while(move |place| place.starts_with(top))
+            .flat_map(config_files_in)
     }
 
-    /// Whether `path` is build output, a cargo home, or an artifact or side file that `pack` wrote.
-    pub fn is_generated(&self, path: &Path) -> bool {
-        let is_side_file = path
-            .extension()
-            .is_some_and(|ending| ending == "sha256" || ending == "sig");
-        let artifact = if is_side_file {
-            path.with_extension("")
-        } else {
-            path.to_owned()
-        };
-        let in_cargo_home = |home: &PathBuf| {
-            !self.root.starts_with(home) && path.starts_with(home) && !path.ends_with("config.toml")
-        };
-        path.starts_with(self.target_directory())
-            || path.starts_with(self.root.join("target"))
-            || self.cargo_home.as_ref().is_some_and(in_cargo_home)
-            || (formats::name_for_path(&artifact).is_some()
-                && artifact::checksum_path(&artifact).exists())
+    /// The root, and the packages outside it.
+    pub fn directories(&self) -> impl Iterator<Item = &Path> {
+        let outside = self.outside.iter().map(|package| &package.directory);
+        outside.chain([&self.root]).map(PathBuf::as_path)
     }
+}
+
+fn config_files_in(place: &Path) -> [PathBuf; 2] {
+    ["config.toml", "config"].map(|name| place.join(".cargo").join(name))
 }
 
 /// The directory of a package's manifest.

@@ -8,6 +8,7 @@ use crate::git::Repository;
 use crate::paths;
 use crate::project::{Overrides, Project};
 use crate::record::without_credentials;
+use crate::report::Report;
 use crate::shell::Shell;
 use crate::snapshot::Snapshot;
 
@@ -89,20 +90,32 @@ impl Origin {
         let shown = without_credentials(&url.to_string_lossy());
         shell.status("Cloning", &shown);
         let repository = Repository::clone_from(url, &place.join("source"))?;
-        let claimed = claim.commit.and_then(|commit| repository.resolve(commit));
+        // The clone of a directory sees all its objects, and not all its branches.
+        let original = Some(Path::new(url)).filter(|path| path.is_dir());
+        let owner = original.map_or_else(
+            || repository.clone(),
+            |top| Repository {
+                top: top.to_owned(),
+            },
+        );
+        let claimed = claim
+            .commit
+            .and_then(|commit| repository.resolve(commit))
+            .filter(|commit| owner.leads_to(commit));
         let commit = match (&self.revision, claim.commit) {
             (None, Some(commit)) => claimed.clone().ok_or_else(|| {
                 Failure::said_no(
                     super::WRONG_SOURCE,
-                    format!("wrong source: {shown} does not have the artifact's commit, {commit}"),
+                    format!("wrong source: no branch or tag of {shown} leads to the artifact's commit, {commit}"),
                 )
                 .with_hint(
                     "check the URL and that the commit was pushed, or choose another with `--rev`",
                 )
+                .with_report(Report::new().with("verdict", "wrong-source"))
             })?,
             (revision, _) => resolve(&repository, revision.as_deref().unwrap_or("HEAD"))?,
         };
-        repository.check_out(&commit)?;
+        repository.check_out(&commit, original)?;
         let directory = claimed_directory(&repository.top, claim).unwrap_or(repository.top);
         Ok(Fresh {
             directory,
@@ -120,8 +133,9 @@ impl Origin {
         place: &Path,
         shell: &Shell,
     ) -> Result<Fresh> {
-        let directory =
-            claimed_directory(given, claim).map_or_else(|| Project::directory_above(given), Ok)?;
+        let directory = claimed_directory(given, claim)
+            .filter(|directory| !is_stray(given, &directory.join("Cargo.toml")))
+            .map_or_else(|| Project::directory_above(given), Ok)?;
         let project = Project::load(&directory, overrides)?;
         let repository = project.repository().unwrap_or_else(|failure| {
             shell.warn(format_args!(
@@ -157,7 +171,7 @@ impl Origin {
             commit: selected.or_else(|| repository.head().map(|head| head.commit)),
             has_claimed_commit: claim
                 .commit
-                .is_some_and(|commit| repository.resolve(commit).is_some()),
+                .is_some_and(|commit| repository.leads_to(commit)),
         })
     }
 }
@@ -171,6 +185,13 @@ fn is_bare_repository(path: &Path) -> bool {
 pub(super) fn claimed_directory(top: &Path, claim: &Claim<'_>) -> Option<PathBuf> {
     let directory = paths::resolve(&top.join(claim.directory?)).ok()?;
     (directory.starts_with(top) && directory.join("Cargo.toml").is_file()).then_some(directory)
+}
+
+/// Whether `directory` is in a repository that does not track `file`. An artifact must not choose
+/// such a file as its source: it could be the artifact's own, unpacked there for a look.
+pub(super) fn is_stray(directory: &Path, file: &Path) -> bool {
+    let repository = Repository::holding(&directory.join("Cargo.toml"));
+    matches!(repository, Ok(Some(repository)) if !repository.tracks(file))
 }
 
 fn resolve(repository: &Repository, revision: &str) -> Result<String> {

@@ -133,6 +133,9 @@ pub(super) fn adopt_circumstances(rebuilt: &mut Record, recorded: &Record) -> Ve
     let (theirs, ours) = (circumstances(recorded), circumstances(rebuilt));
     rebuilt.generator.clone_from(&recorded.generator);
     rebuilt.toolchain.host.clone_from(&recorded.toolchain.host);
+    if recorded.build.is_none() {
+        rebuilt.toolchain.clone_from(&recorded.toolchain);
+    }
     if let (Some(rebuilt), Some(recorded)) = (&mut rebuilt.build, &recorded.build) {
         rebuilt.surroundings.clone_from(&recorded.surroundings);
         rebuilt.options.explicit_target = recorded.options.explicit_target;
@@ -152,6 +155,7 @@ pub(super) fn adopt_circumstances(rebuilt: &mut Record, recorded: &Record) -> Ve
 fn circumstances(record: &Record) -> BTreeMap<String, String> {
     let mut facts = BTreeMap::from([("generator".to_owned(), record.generator.clone())]);
     let Some(build) = &record.build else {
+        facts.insert("toolchain".to_owned(), record.toolchain.to_string());
         return facts;
     };
     let Surroundings {

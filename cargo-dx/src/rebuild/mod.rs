@@ -17,11 +17,12 @@ pub(crate) use published::Published;
 use crate::artifact::Artifact;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::project::{Overrides, Project, Settings};
+use crate::project::{Overrides, Project, Settings, directory_of};
 use crate::record::{self, Record};
 use crate::release::{Inputs, Release, Request};
 use crate::report::Report;
 use crate::shell::{Shell, escape, listing};
+use crate::toolchain::Toolchain;
 use crate::units;
 
 const WRONG_SOURCE: &str = "differs.source";
@@ -43,8 +44,11 @@ impl Rebuild<'_> {
         let (record, shell) = (self.record, &self.context.shell);
         record.check_selection()?;
         let scratch = self.context.scratch_directory("rebuild")?;
+        // Sources need no compiler, but the manifest that cargo writes for a member varies with cargo.
+        let uses_recorded = record.build.is_some()
+            || Toolchain::matching(&record.toolchain, scratch.path(), None).is_ok();
         let overrides = Overrides {
-            rustc: record.build.is_some().then(|| record.toolchain.clone()),
+            rustc: uses_recorded.then(|| record.toolchain.clone()),
             cargo_home: None,
         };
         let claim = Claim {
@@ -55,13 +59,7 @@ impl Rebuild<'_> {
         if !fresh.directory.join("Cargo.toml").exists() {
             return Err(self.wrong_source(&fresh, "it has no Cargo.toml", &[]));
         }
-        let member = Claim {
-            commit: None,
-            directory: record.source.directory.as_deref(),
-        };
-        let directory = checkout::claimed_directory(&fresh.directory, &member)
-            .unwrap_or_else(|| fresh.directory.clone());
-        let project = Project::load(&directory, &overrides)?;
+        let project = self.load(&fresh, &overrides)?;
         let packages = self.packages(&project, &fresh)?;
 
         // A file that is missing now may yet be written by a build script.
@@ -81,6 +79,18 @@ impl Rebuild<'_> {
         );
         self.check_inputs(&project, &fresh, true)?;
         self.compare(release?, &fresh, scratch.path())
+    }
+
+    /// The project, seen from where cargo ran: the root, or one of the members that the root names.
+    fn load(&self, fresh: &Fresh, overrides: &Overrides) -> Result<Project> {
+        let project = Project::load(&fresh.directory, overrides)?;
+        let claimed = self.record.source.directory.as_ref();
+        let claimed = claimed.map(|directory| project.root.join(directory));
+        let mut members = project.metadata.packages.iter().map(directory_of);
+        match members.find(|member| Some(*member) == claimed.as_deref()) {
+            Some(member) => Project::load(member, overrides),
+            None => Ok(project),
+        }
     }
 
     fn packages<'p>(&self, project: &'p Project, fresh: &Fresh) -> Result<Vec<&'p Package>> {
@@ -157,9 +167,6 @@ impl Rebuild<'_> {
 
     fn compare(&self, mut release: Release, fresh: &Fresh, scratch: &Path) -> Result<Report> {
         let (record, shell) = (self.record, &self.context.shell);
-        if record.build.is_none() {
-            release.record.toolchain.clone_from(&record.toolchain);
-        }
         let circumstances = compare::adopt_circumstances(&mut release.record, record);
         let entries = release.entries()?;
         let mut differences = compare::files(self.entries, &entries)?;

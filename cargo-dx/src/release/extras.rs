@@ -10,7 +10,7 @@ use globset::{GlobBuilder, GlobMatcher};
 use super::{Contents, Request};
 use crate::failure::{Failure, Result};
 use crate::paths;
-use crate::project::{Project, Settings, directory_of, read_manifest};
+use crate::project::{Project, Settings, directory_of, is_release, looks_packed, read_manifest};
 use crate::shell::Shell;
 
 const LICENCE_NAMES: [&str; 6] = [
@@ -185,12 +185,25 @@ impl Exclusions {
     }
 }
 
+/// Whether `file` is left out as an earlier output of `pack`. Where that is a guess, it says so.
+pub(super) fn is_taken_for_output(file: &Path, shell: &Shell) -> bool {
+    let is_taken = looks_packed(file);
+    if is_taken && !is_release(file) {
+        shell.warn(format_args!(
+            "`{}` is left out: an archive with a `.sha256` file is taken for an earlier output; to pack them, rename that file",
+            paths::shown(file).display()
+        ));
+    }
+    is_taken
+}
+
 /// Adds the files that the `include` globs match, at their paths below the manifest that names them.
 pub(super) fn add_included(
     contents: &mut Contents,
-    project: &Project,
-    settings: &[Settings],
+    request: &Request<'_>,
+    shell: &Shell,
 ) -> Result<()> {
+    let (project, settings) = (request.project, request.settings);
     let mut taken: std::collections::HashMap<_, _> = contents
         .items
         .iter()
@@ -204,11 +217,12 @@ pub(super) fn add_included(
         let wanted = |path: &EntryPath| {
             path.file_name() != ".git"
                 && pattern.may_lead_to_match(path)
-                && !project.is_generated(&base.join(path.as_str()))
+                && !project.is_cargos(&base.join(path.as_str()))
         };
         let mut found = dx_core::scan(base, wanted)?.tree.into_items();
         // Git keeps no empty directory, so a clone would not have it.
         found.retain(|item| item.kind() != EntryKind::Directory && pattern.covers(item.path()));
+        found.retain(|item| !is_taken_for_output(&base.join(item.path().as_str()), shell));
         if found.is_empty() {
             return Err(Failure::cannot(
                 "error.settings",

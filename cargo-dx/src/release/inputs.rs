@@ -19,30 +19,28 @@ impl<'a> Inputs<'a> {
         Self { project }
     }
 
-    /// The digests of those `files` that are the project's sources, and those files.
-    pub(super) fn digest(
-        &self,
-        files: Vec<PathBuf>,
-        target_directory: &Path,
-    ) -> Result<(BTreeMap<String, Sha256>, Vec<PathBuf>)> {
+    /// Those of `paths` that are neither generated, nor git's, nor vendored. Sorted, and each once.
+    pub(super) fn sources(&self, mut paths: Vec<PathBuf>, target_directory: &Path) -> Vec<PathBuf> {
         let vendored: Vec<_> = self.project.vendor_directories().collect();
-        let is_source = |file: &PathBuf| {
-            file.is_file()
-                && !file.starts_with(target_directory)
-                && !self.project.is_generated(file)
-                && !file.iter().any(|part| part == ".git")
-                && !vendored.iter().any(|vendor| file.starts_with(vendor))
-        };
-        let named: BTreeMap<_, _> = files
-            .into_iter()
-            .filter(is_source)
-            .filter_map(|file| Some((self.name_of(&file)?, file)))
-            .collect();
-        let digests = named
+        paths.sort();
+        paths.dedup();
+        paths.retain(|path| {
+            !path.starts_with(target_directory)
+                && !self.project.is_generated(path)
+                && !path.iter().any(|part| part == ".git")
+                && !vendored.iter().any(|vendor| path.starts_with(vendor))
+        });
+        paths
+    }
+
+    /// The digests of those `sources` that are files of the project.
+    pub(super) fn digest(&self, sources: &[PathBuf]) -> Result<BTreeMap<String, Sha256>> {
+        sources
             .iter()
-            .map(|(name, file)| Ok((name.clone(), sha256_of(file)?)))
-            .collect::<Result<_>>()?;
-        Ok((digests, named.into_values().collect()))
+            .filter(|path| path.is_file())
+            .filter_map(|file| Some((self.name_of(file)?, file)))
+            .map(|(name, file)| Ok((name, sha256_of(file)?)))
+            .collect()
     }
 
     fn name_of(&self, file: &Path) -> Option<String> {

@@ -48,8 +48,8 @@ pub(crate) struct Release {
     pub name: String,
     pub record: Record,
     pub metadata: Metadata,
-    /// The files on disk that the record's `inputs` stand for.
-    pub input_files: Vec<PathBuf>,
+    /// The files and directories that it was made from, also those that the record has no name for.
+    pub sources: Vec<PathBuf>,
     files: Tree,
 }
 
@@ -83,13 +83,13 @@ impl Release {
             Some(options) => products::build(request, options, context)?,
             None => sources::list(request, context)?,
         };
-        extras::add_included(&mut contents, request.project, request.settings)?;
+        extras::add_included(&mut contents, request, &context.shell)?;
         contents.items.retain(|item| !exclusions.cover(item.path()));
         let mut paths = contents.items.iter().map(|item| item.path().as_str());
         if let Some(taken) = paths.find(|path| [record::PATH, lock::PATH].contains(path)) {
             return Err(
                 Failure::usage(format!("the project has a file `{taken}` of its own"))
-                    .with_hint("remove it, or name it under `exclude` in [package.metadata.dx]"),
+                    .with_hint("remove it, or leave it out of `include`, or name it under `exclude` in [package]"),
             );
         }
         let lock = Item::from_bytes(
@@ -100,12 +100,13 @@ impl Release {
         contents.items.push(lock);
         let files = Tree::new(contents.items)?;
         let digests = digest_items(&files, context)?;
-        let mut sources = digests.clone();
-        sources.remove(lock::PATH);
+        let mut packed = digests.clone();
+        packed.remove(lock::PATH);
 
         let lead = request.lead();
-        let (inputs, input_files) =
-            Inputs::new(request.project).digest(contents.inputs, request.target_directory)?;
+        let namer = Inputs::new(request.project);
+        let sources = namer.sources(contents.inputs, request.target_directory);
+        let inputs = namer.digest(&sources)?;
         let source = Source {
             repository: lead.repository.as_deref().map(record::without_credentials),
             checkout: request.checkout.clone(),
@@ -114,7 +115,7 @@ impl Release {
             sha256: record::digest_of(if request.build.is_some() {
                 &inputs
             } else {
-                &sources
+                &packed
             }),
             inputs: if request.build.is_some() {
                 inputs
@@ -142,7 +143,7 @@ impl Release {
             name,
             record,
             metadata: describe(lead, contents.exports),
-            input_files,
+            sources,
             files,
         })
     }

@@ -1,5 +1,6 @@
 //! The contents of a built artifact: binaries and cdylibs, with readme and licences.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use dx_core::{EntryKind, EntryPath, Item};
@@ -9,8 +10,9 @@ use super::{Contents, Request, extras, lock, surroundings};
 use crate::build::{Build, Built};
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::project::BuildOptions;
+use crate::project::{BuildOptions, Project};
 use crate::record::BuildFacts;
+use crate::shell::Shell;
 
 pub(super) fn build(
     request: &Request<'_>,
@@ -31,6 +33,7 @@ pub(super) fn build(
     let tree = build.fetch()?;
     let built = build.run(build.command()?)?;
     report_skipped(request, options, &built, context)?;
+    warn_of_unmapped(project, &built, &context.shell);
 
     let mut contents = Contents {
         inputs: built.inputs(project.config.build.dep_info_basedir.as_deref()),
@@ -79,6 +82,24 @@ pub(super) fn build(
     Ok((contents, lock::of_build(project, &built, &tree)?))
 }
 
+/// `[patch]` and `paths` in cargo's configuration bring in packages that no manifest leads to.
+fn warn_of_unmapped(project: &Project, built: &Built, shell: &Shell) {
+    let unmapped: BTreeSet<_> = built
+        .local_manifests()
+        .filter(|manifest| {
+            !project
+                .directories()
+                .any(|known| manifest.starts_with(known))
+        })
+        .collect();
+    for manifest in unmapped {
+        shell.warn(format_args!(
+            "`{}` comes from cargo's configuration, so a rebuild elsewhere will differ; put the `[patch]` in Cargo.toml",
+            manifest.display()
+        ));
+    }
+}
+
 /// Cargo passes over a binary whose `required-features` are off without a word.
 fn report_skipped(
     request: &Request<'_>,
@@ -114,7 +135,10 @@ fn report_skipped(
         };
         return Err(Failure::cannot(
             "error.nothing_to_pack",
-            "the build gave no binary or cdylib",
+            format!(
+                "the build of `{}` gave no binary or cdylib",
+                request.lead().name
+            ),
         )
         .with_hint(hint));
     }

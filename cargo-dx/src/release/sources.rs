@@ -7,7 +7,7 @@ use cargo_metadata::{DependencyKind, Package};
 use dx_core::{EntryPath, Item, ReadOptions};
 use dx_dxl::Lock;
 
-use super::{Contents, Request, lock};
+use super::{Contents, Request, extras, lock};
 use crate::artifact::Artifact;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -45,7 +45,7 @@ fn package_items(
     let mut items = Vec::new();
     for path in names(project, package, request.target_directory, request.offline)? {
         let file = locate(package, path.as_str())?;
-        if !project.is_generated(&file) {
+        if !project.is_cargos(&file) && !extras::is_taken_for_output(&file, &context.shell) {
             items.push(Item::from_file(path, &file)?);
             inputs.push(file);
         }

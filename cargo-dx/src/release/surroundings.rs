@@ -27,7 +27,7 @@ pub(super) fn observe(build: &Build<'_>, settings: &[Settings]) -> Result<Surrou
     let declared = settings
         .iter()
         .flat_map(|settings| &settings.env)
-        .filter(|name| Some(name.as_str()) != build.secret_variable);
+        .filter(|name| !build.secret_variables().any(|secret| secret == *name));
 
     let cc_variables = [format!("CC_{}", target.replace('-', "_")), "CC".to_owned()];
     let cc = cc_variables

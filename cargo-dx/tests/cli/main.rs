@@ -10,6 +10,7 @@ mod cpac;
 #[cfg(not(feature = "cpac"))]
 mod cpac_off;
 mod diff;
+mod git;
 mod lock;
 mod lock_embedded;
 mod pack;

@@ -168,7 +168,7 @@ fn settings_add_and_remove_files() {
     let settings =
         |table: &str| sandbox.package(".", "app", &format!("[package.metadata.dx]\n{table}"));
     settings(
-        "include = ['doc/*.1', 'assets']\nexclude = ['**/*.psd', 'README.md']\nformat = 'zip'\nenv = ['FLAVOUR']",
+        "include = ['doc/*.1', 'assets']\nexclude = ['**/*.psd', 'README.md']\nformat = 'zip'\nenv = ['FLAVOUR', 'DX_KEY_PASSPHRASE']",
     );
     let report = Outcome::of(
         sandbox

@@ -210,6 +210,46 @@ fn another_container_around_the_same_files_is_told_apart() {
 }
 
 #[test]
+fn what_only_other_tools_would_unpack_does_not_pass_unseen() {
+    let sandbox = packed();
+    let verify_after = |change: &str| {
+        sandbox.run(".", "rm -rf files");
+        sandbox.dx("extract app.dxp files/bin").exits(0);
+        sandbox.run("files/bin", change);
+        sandbox.run("files", "tar czf ../app.tgz bin");
+        sandbox.dx("verify app.tgz --rebuild --from maker --json")
+    };
+    for (change, shown) in [
+        ("chmod 4755 clean-single", "mode 4755"),
+        ("chmod 777 clean-single", "mode 0777"),
+        ("mkfifo pipe", "is a FIFO"),
+    ] {
+        let report = verify_after(change).exits(1).says(shown).json();
+        assert_eq!(report["verdict"], "different-metadata");
+    }
+    verify_after("chmod 775 clean-single")
+        .exits(0)
+        .says("mode 0775")
+        .says("its top folder is \"bin\"");
+}
+
+#[test]
+fn sources_rebuild_without_the_recorded_toolchain_and_show_it() {
+    let sandbox = Sandbox::new();
+    sandbox.fixture("clean-single", "maker");
+    sandbox
+        .dx_in("maker", "pack --source -o ../app.dxp")
+        .exits(0);
+    forge(&sandbox, |record| {
+        record["toolchain"]["release"] = json!("1.31.1")
+    });
+    sandbox
+        .dx("verify forged.dxp --rebuild --from maker")
+        .exits(0)
+        .says("recorded: rustc 1.31.1");
+}
+
+#[test]
 fn swapped_files_fail_whether_or_not_the_record_is_rehashed() {
     let sandbox = packed();
     forge(&sandbox, |_| {

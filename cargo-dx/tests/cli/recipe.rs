@@ -271,3 +271,20 @@ fn build_scripts_get_pinned_surroundings_and_no_signing_key() {
         .exits(0)
         .says("Signed");
 }
+
+#[test]
+fn a_patch_that_only_the_configuration_names_is_warned_of() {
+    let sandbox = Sandbox::new();
+    cargo_home_with_registry(&sandbox, ".cargo-home");
+    native_library(&sandbox, "native");
+    app(&sandbox, "app", "[dependencies]\nnative = '0.1'");
+    sandbox
+        .write(
+            "app/.cargo/config.toml",
+            "patch.crates-io.native.path = '../native'",
+        )
+        .lock("app")
+        .dx_in("app", "pack")
+        .exits(0)
+        .says("put the `[patch]` in Cargo.toml");
+}

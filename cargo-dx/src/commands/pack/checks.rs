@@ -8,6 +8,7 @@ use crate::failure::{Failure, Result};
 use crate::git::Repository;
 use crate::project::Project;
 use crate::record::Checkout;
+use crate::release::Release;
 use crate::shell::{Shell, escape, listing};
 use crate::{formats, paths, units};
 
@@ -16,50 +17,91 @@ pub(super) struct WorkingTree {
     pub checkout: Checkout,
     pub commit_time: Option<u64>,
     repository: Option<Repository>,
+    /// What was uncommitted in the repository, but is no part of the project.
+    changes_nearby: Vec<PathBuf>,
+    allow_dirty: bool,
     inspected: SystemTime,
 }
 
 impl WorkingTree {
     pub fn inspect(project: &Project, allow_dirty: bool) -> Result<Self> {
-        let inspected = SystemTime::now();
-        let Some(repository) = project.repository()? else {
-            return Ok(Self {
-                checkout: Checkout::default(),
-                commit_time: None,
-                repository: None,
-                inspected,
-            });
+        let mut tree = Self {
+            checkout: Checkout::default(),
+            commit_time: None,
+            repository: None,
+            changes_nearby: Vec::new(),
+            allow_dirty,
+            inspected: SystemTime::now(),
         };
-        let changes = project.uncommitted(&repository)?;
-        if !changes.is_empty() && !allow_dirty {
-            let count = units::count(changes.len(), "file");
-            return Err(Failure::cannot(
-                "error.dirty",
-                format!(
-                    "the git tree is dirty, with uncommitted changes in {count}:{}",
-                    list(&changes)
-                ),
-            )
-            .with_hint(
-                "commit them so that others can rebuild the artifact, or pass `--allow-dirty`",
-            ));
-        }
+        let Some(repository) = project.repository()? else {
+            return Ok(tree);
+        };
+        let inherited = project
+            .outside
+            .iter()
+            .map(|package| package.workspace.join("Cargo.toml"));
+        let own: Vec<_> = project
+            .directories()
+            .map(Path::to_owned)
+            .chain(project.config_files(&repository.top))
+            .chain(inherited)
+            .collect();
+        let (changes, nearby): (Vec<_>, _) = project
+            .uncommitted(&repository)?
+            .into_iter()
+            .partition(|change| touches(change, &own));
         let head = repository.head();
-        let checkout = Checkout {
+        tree.checkout = Checkout {
             commit: head.as_ref().map(|head| head.commit.clone()),
-            dirty: !changes.is_empty(),
+            dirty: tree.admit(&changes)?,
             workspace: paths::below(&repository.top, &project.root).map(|path| path.to_string()),
         };
-        Ok(Self {
-            checkout,
-            commit_time: head.map(|head| head.time),
-            repository: Some(repository),
-            inspected,
-        })
+        tree.commit_time = head.map(|head| head.time);
+        tree.changes_nearby = nearby;
+        tree.repository = Some(repository);
+        Ok(tree)
+    }
+
+    /// Whether `changes` make the tree dirty. Without leave for that, they are refused.
+    fn admit(&self, changes: &[PathBuf]) -> Result<bool> {
+        if changes.is_empty() || self.allow_dirty {
+            return Ok(!changes.is_empty());
+        }
+        let count = units::count(changes.len(), "file");
+        Err(Failure::cannot(
+            "error.dirty",
+            format!(
+                "the git tree is dirty, with uncommitted changes in {count}:{}",
+                list(changes)
+            ),
+        )
+        .with_hint("commit them so that others can rebuild the artifact, or pass `--allow-dirty`"))
+    }
+
+    /// Holds what `release` was made from to the commit. Only now is it known which files from
+    /// elsewhere in the repository the build reads.
+    pub fn check(&self, project: &Project, release: &mut Release, shell: &Shell) -> Result<()> {
+        let resolved = release.sources.iter().flat_map(|path| paths::resolve(path));
+        let read: Vec<_> = release.sources.iter().cloned().chain(resolved).collect();
+        let mut changes = self.changes_nearby.clone();
+        changes.retain(|change| touches(change, &read));
+        release.record.source.checkout.dirty |= self.admit(&changes)?;
+
+        // The system's own files, such as C headers, are not for a repository to have.
+        let top = self.repository.as_ref().map(|it| it.top.as_path());
+        let is_ours = |file: &Path| {
+            project
+                .directories()
+                .chain(top)
+                .any(|it| file.starts_with(it))
+        };
+        let mut files = release.sources.clone();
+        files.retain(|file| file.is_file() && is_ours(file));
+        self.check_inputs(project, &files, shell)
     }
 
     /// Refuses inputs that changed during the build, and warns of those that a clone would lack.
-    pub fn check_inputs(&self, project: &Project, inputs: &[PathBuf], shell: &Shell) -> Result<()> {
+    fn check_inputs(&self, project: &Project, inputs: &[PathBuf], shell: &Shell) -> Result<()> {
         let during = self.inspected..=SystemTime::now();
         let is_recent =
             |time: std::io::Result<SystemTime>| time.is_ok_and(|time| during.contains(&time));
@@ -71,7 +113,7 @@ impl WorkingTree {
         match &self.repository {
             Some(repository) if !changed.is_empty() => {
                 let uncommitted = project.uncommitted(repository)?;
-                changed.retain(|file| uncommitted.contains(file));
+                changed.retain(|file| touches(file, &uncommitted));
             }
             // A file that did not exist before is a build script's work.
             _ => changed.retain(|file| !file.metadata().is_ok_and(|it| is_recent(it.created()))),
@@ -103,6 +145,13 @@ impl WorkingTree {
         }
         Ok(())
     }
+}
+
+/// Whether `path` is one of `others`, is inside one, or holds one, as a submodule does.
+fn touches(path: &Path, others: &[PathBuf]) -> bool {
+    others
+        .iter()
+        .any(|other| path.starts_with(other) || other.starts_with(path))
 }
 
 fn list(files: &[PathBuf]) -> String {

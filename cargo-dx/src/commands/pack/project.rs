@@ -93,8 +93,8 @@ pub(super) fn pack(
             offline: args.selection.offline,
             secret_variable: args.sign.as_ref().and_then(KeySource::variable),
         };
-        let release = Release::make(&request, context)?;
-        tree.check_inputs(&project, &release.input_files, &context.shell)?;
+        let mut release = Release::make(&request, context)?;
+        tree.check(&project, &mut release, &context.shell)?;
 
         let path = args
             .output

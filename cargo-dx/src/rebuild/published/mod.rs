@@ -174,7 +174,8 @@ impl Published {
         let manifest = [claimed.join(MANIFEST)]
             .into_iter()
             .chain(others)
-            .find(is_ours);
+            .filter(is_ours)
+            .min_by_key(|manifest| checkout::is_stray(&fresh.directory, manifest));
         manifest
             .and_then(|manifest| manifest.parent().map(Path::to_owned))
             .ok_or_else(|| self.not_there(fresh))
