@@ -91,10 +91,11 @@ impl Project {
             ResolveOptions::default().cargo_home(cargo_home.clone()),
         )
         .map_err(config_failure)?;
-        let toolchain = match &overrides.rustc {
-            Some(wanted) => Toolchain::matching(wanted, directory, config.build.rustc.as_deref())?,
-            None => Toolchain::current(directory, config.build.rustc.as_deref())?,
+        let toolchain_in = |directory: &Path| match &overrides.rustc {
+            Some(wanted) => Toolchain::matching(wanted, directory, config.build.rustc.as_deref()),
+            None => Toolchain::current(directory, config.build.rustc.as_deref()),
         };
+        let toolchain = toolchain_in(directory)?;
 
         let mut command = cargo(&toolchain, cargo_home.as_deref(), directory);
         if let Some(target_directory) =
@@ -120,10 +121,11 @@ impl Project {
             .take_while(|place| !root.starts_with(place))
             .any(has_config);
         let outside = local::outside_packages(&metadata)?;
-        let directory = if is_configured {
-            directory.to_owned()
+        let (directory, toolchain) = if is_configured || directory == root {
+            (directory.to_owned(), toolchain)
         } else {
-            root.clone()
+            // Rustup chooses by directory, so the compiler at the root may be another.
+            (root.clone(), toolchain_in(&root)?)
         };
         Ok(Self {
             root,

@@ -288,3 +288,22 @@ fn a_patch_that_only_the_configuration_names_is_warned_of() {
         .exits(0)
         .says("put the `[patch]` in Cargo.toml");
 }
+
+#[test]
+fn the_record_names_the_compiler_of_the_directory_where_cargo_runs() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .fixture("clean-workspace", ".")
+        .write("crates/tally-server/other-toolchain", "");
+    script(
+        &sandbox,
+        "proxy",
+        "[ -f other-toolchain ] && [ \"$1\" = -vV ] || exec rustc \"$@\"\nrustc -vV | sed 's/^release:.*/release: 1.99.9/'",
+    );
+    let mut pack = sandbox.dx_command("crates/tally-server", "pack -o ../../app.dxp");
+    Outcome::of(pack.env("RUSTC", sandbox.path("proxy"))).exits(0);
+    sandbox
+        .dx("verify app.dxp --rebuild")
+        .exits(0)
+        .says("Identical");
+}
