@@ -7,7 +7,17 @@ use serde::{Deserialize, Serialize};
 
 /// Why a build does not repeat.
 #[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum,
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    clap::ValueEnum,
 )]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Cause {
@@ -23,6 +33,7 @@ pub(crate) enum Cause {
     FileOrder,
     Parallelism,
     Randomness,
+    #[default]
     #[value(skip)]
     Unknown,
 }

@@ -7,7 +7,7 @@
 //! | Two recorded builds | `builds`, `intercept`, `call` |
 //! | What differs | `graph`, `output`, `directives`, `dep_info` |
 //! | Why | `investigate`, which drives `lab`, `search`, `probe`, `blame` and `trace` |
-//! | Saying so | `finding`, `advice`, `excerpt`, `coverage`, `timeline`, `report` |
+//! | Saying so | `finding`, `namer`, `advice`, `excerpt`, `coverage`, `timeline`, `report` |
 
 mod advice;
 mod blame;
@@ -26,6 +26,7 @@ mod intercept;
 mod investigate;
 mod isolate;
 mod lab;
+mod namer;
 mod output;
 mod preload;
 mod probe;
@@ -46,10 +47,11 @@ pub(crate) use intercept::run_if_called;
 
 use self::builds::{Builder, Finished};
 use self::factor::Variation;
-use self::finding::{Finding, Harmless, Namer};
+use self::finding::{Finding, Harmless};
 use self::graph::{Graph, Whereabouts};
 use self::investigate::{Final, Investigation};
 use self::lab::{Depth, Lab};
+use self::namer::Namer;
 use self::report::{Audit, FinalFile};
 use self::setup::Setup;
 use self::site::Site;

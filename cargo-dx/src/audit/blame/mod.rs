@@ -21,7 +21,7 @@ use crate::failure::Result;
 const MOST_OBSERVATIONS: usize = 3;
 
 /// The way in which a cause gets into the build.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Mechanism {
     BuildScript,
@@ -32,6 +32,7 @@ pub(super) enum Mechanism {
     /// Macros are at fault, but the evidence does not say which.
     Expansion,
     /// rustc or the linker.
+    #[default]
     Compiler,
 }
 

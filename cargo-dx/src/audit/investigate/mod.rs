@@ -13,9 +13,10 @@ use self::reach::Reach;
 use super::blame::Suspect;
 use super::excerpt::{Excerpt, Excerpter};
 use super::factor::Lever;
-use super::finding::{Finding, Harmless, Namer};
+use super::finding::{Finding, Harmless};
 use super::graph::Id;
 use super::lab::{Depth, Lab, Trial};
+use super::namer::Namer;
 use super::output::{Output, Part};
 use crate::failure::Result;
 

@@ -3,6 +3,8 @@
 //! A replay leaves the build as it found it. To try another path, the directories themselves are
 //! moved for the time of the run, so that nothing but the path changes.
 
+mod spread;
+
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -10,8 +12,10 @@ use std::process::Command;
 use std::time::{Duration, Instant, SystemTime};
 
 use dx_core::scratch::Scratch;
-use dx_core::{IoContext, Threads, pipeline};
+use dx_core::{IoContext, Threads};
 use indicatif::ProgressBar;
+
+pub(super) use spread::Replaced;
 
 use super::call::{Call, Relocation};
 use super::dep_info::DepInfo;
@@ -62,9 +66,6 @@ pub(super) struct Run {
     pub trace: String,
     pub duration: Duration,
 }
-
-/// The outputs that [`Lab::install`] replaced, oldest first.
-pub(super) type Replaced = Vec<(Id, Output)>;
 
 pub(super) struct Lab<'a> {
     pub setup: &'a Setup,
@@ -260,93 +261,6 @@ impl Lab<'_> {
                 .stamp(&home.checkout, self.setup, &Variation::default());
         }
         Ok(outcome)
-    }
-
-    /// Makes `output` the one that stands. Gives the one that it replaces, unless they are equal.
-    pub fn install(&mut self, id: Id, output: &Output) -> Result<Option<Output>> {
-        let old = self.current(id)?;
-        if old == *output {
-            return Ok(None);
-        }
-        for part in super::output::differing(&old, output) {
-            let Some(file) = part.file() else {
-                self.directives[id] =
-                    String::from_utf8_lossy(output.get(part).map_or(&[], Vec::as_slice))
-                        .into_owned();
-                continue;
-            };
-            // Removed first, because cargo's copy of a final file is a hard link.
-            let permissions = file.metadata().map(|metadata| metadata.permissions());
-            let _ = fs::remove_file(file);
-            if let Some(bytes) = output.get(part) {
-                fs::create_dir_all(file.parent().unwrap_or(file))
-                    .and_then(|()| fs::write(file, bytes))
-                    .cannot("write", file)?;
-                permissions
-                    .into_iter()
-                    .try_for_each(|permissions| fs::set_permissions(file, permissions))
-                    .cannot("write", file)?;
-            }
-        }
-        Ok(Some(old))
-    }
-
-    /// Installs `output` and rebuilds those of `among` that it changes, stopping wherever the change
-    /// dies out. Notes all that it replaces in `replaced`, and says whether everything built.
-    pub fn spread(
-        &mut self,
-        id: Id,
-        output: &Output,
-        among: &BTreeSet<Id>,
-        replaced: &mut Replaced,
-    ) -> Result<bool> {
-        replaced.extend(self.install(id, output)?.map(|old| (id, old)));
-        let units = &self.graph.units;
-        let mut waiting: BTreeSet<_> = among.range(id + 1..).copied().collect();
-        while !waiting.is_empty() {
-            let ready: Vec<_> = waiting
-                .iter()
-                .copied()
-                .filter(|id| units[*id].tainted_by.is_disjoint(&waiting))
-                .collect();
-            waiting.retain(|id| !ready.contains(id));
-            let is_stale = |id: &Id| {
-                replaced
-                    .iter()
-                    .any(|(changed, _)| units[*id].tainted_by.contains(changed))
-            };
-            let stale: Vec<_> = ready.into_iter().filter(is_stale).collect();
-
-            let mut runs = Vec::new();
-            let rebuild = |(): &mut (), id: &Id| {
-                Ok((
-                    *id,
-                    self.run(*id, Depth::Whole, &self.bases[*id].clone().into()),
-                ))
-            };
-            pipeline::ordered(
-                self.threads,
-                &stale,
-                || (),
-                rebuild,
-                |run| {
-                    runs.push(run);
-                    Ok(())
-                },
-            )?;
-            for (id, run) in runs {
-                let Some(run) = run? else { return Ok(false) };
-                replaced.extend(self.install(id, &run.output)?.map(|old| (id, old)));
-            }
-        }
-        Ok(true)
-    }
-
-    pub fn undo(&mut self, replaced: Replaced) -> Result<()> {
-        replaced
-            .iter()
-            .rev()
-            .try_for_each(|(id, old)| self.install(*id, old).map(drop))
     }
 }
 

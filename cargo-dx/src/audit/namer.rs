@@ -1,0 +1,195 @@
+//! From suspects and units to findings, with the names that the user knows.
+
+use std::path::Path;
+use std::time::UNIX_EPOCH;
+
+use super::advice;
+use super::blame::{Mechanism, Suspect};
+use super::factor::{Factor, Lever};
+use super::finding::{Finding, Source};
+use super::graph::{Graph, Id};
+use super::investigate::Final;
+use super::output::{Footprint, Output, Part};
+use super::site::Site;
+use crate::{paths, units};
+
+/// Puts units and their files into words.
+pub(super) struct Namer<'a> {
+    pub graph: &'a Graph,
+    pub site: &'a Site,
+    /// The user's directory that the checkout is a copy of.
+    pub original: &'a Path,
+    /// When the audit began, in seconds since 1970.
+    pub started: u64,
+}
+
+impl Namer<'_> {
+    /// All but the excerpts and the way to a final file.
+    pub fn finding(&self, suspect: &Suspect, baseline: &Output) -> Finding {
+        let (culprit, unit) = (
+            &self.graph.units[suspect.culprit],
+            &self.graph.units[suspect.unit],
+        );
+        let mut evidence = vec![advice::experiment(
+            &suspect.lever,
+            suspect.trial.scope.is_some() && suspect.mechanism == Mechanism::ProcMacro,
+        )];
+        let mut lever = suspect.lever.clone();
+        if lever == Lever::Unknown && self.is_the_time(&Footprint::new(&suspect.output, baseline)) {
+            lever = Lever::Factor(Factor::Clock);
+            evidence.push("the text that changes is the time of the run".to_owned());
+        }
+        evidence.extend(suspect.observations.iter().cloned());
+        let mut also: Vec<_> = suspect
+            .also
+            .iter()
+            .map(Factor::cause)
+            .filter(|cause| *cause != lever.cause())
+            .collect();
+        also.sort();
+        also.dedup();
+        let caller = (culprit.package != unit.package).then(|| unit.package.clone());
+        Finding {
+            caller: caller.clone(),
+            cause: lever.cause(),
+            mechanism: suspect.mechanism,
+            summary: advice::summary(&lever, suspect.mechanism, caller.as_deref()),
+            also,
+            variables: lever
+                .factor()
+                .into_iter()
+                .chain(&suspect.also)
+                .filter_map(Factor::variable)
+                .map(str::to_owned)
+                .collect(),
+            candidates: suspect.candidates.clone(),
+            source: suspect
+                .source
+                .as_ref()
+                .map(|(file, line)| self.source(suspect.culprit, file, *line)),
+            evidence,
+            fix: advice::fix(&lever, self.is_local(suspect.culprit)),
+            neutralised_by_pack: advice::is_neutralised_by_pack(&lever),
+            ..self.blank(suspect.culprit)
+        }
+    }
+
+    /// The finding for a `file` that differs by way of `id`, for no reason that an experiment showed.
+    pub fn unexplained(&self, id: Id, file: &Final, open: &[Id]) -> Finding {
+        let mut candidates: Vec<_> = open
+            .iter()
+            .filter(|_| open.len() > 1)
+            .map(|id| self.graph.units[*id].package.clone())
+            .collect();
+        candidates.sort();
+        candidates.dedup();
+        Finding {
+            summary: "Its output differs between the builds, but no replay showed why.".to_owned(),
+            candidates,
+            chain: self.graph.chain(file.unit, id),
+            reaches: vec![file.name.clone()],
+            mechanism: match self.graph.units[id].call().is_script {
+                true => Mechanism::BuildScript,
+                false => Mechanism::Compiler,
+            },
+            fix: advice::fix(&Lever::Unknown, true),
+            ..self.blank(id)
+        }
+    }
+
+    fn blank(&self, id: Id) -> Finding {
+        let unit = &self.graph.units[id];
+        Finding {
+            package: unit.package.clone(),
+            version: unit.call().variable("CARGO_PKG_VERSION"),
+            ..Finding::default()
+        }
+    }
+
+    /// Sets the chain: from the unit of a final file, through the one that varies, to the culprit.
+    pub fn trace_back(&self, finding: &mut Finding, suspect: &Suspect, from: Id) {
+        finding.chain = [
+            self.graph.chain(from, suspect.unit),
+            self.graph.chain(suspect.unit, suspect.culprit),
+        ]
+        .concat();
+        finding.chain.dedup();
+    }
+
+    /// Whether the changed text is a reading of the true clock, which is all that shows where the clock
+    /// cannot be shifted.
+    fn is_the_time(&self, footprint: &Footprint) -> bool {
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        let is_now = |word: &String| {
+            word.get(..10)
+                .and_then(|digits| digits.parse().ok())
+                .is_some_and(|seconds: u64| (self.started..=now).contains(&seconds))
+        };
+        let has_time_of_day = footprint.old_text.as_bytes().windows(8).any(|it| {
+            it.iter().enumerate().all(|(at, byte)| {
+                if at % 3 == 2 {
+                    *byte == b':'
+                } else {
+                    byte.is_ascii_digit()
+                }
+            })
+        });
+        footprint.new_words.iter().any(is_now)
+            || (has_time_of_day && footprint.old_text.contains(&units::date(now)[..4]))
+    }
+
+    fn is_local(&self, id: Id) -> bool {
+        self.graph.units[id]
+            .call()
+            .directory
+            .starts_with(&self.site.checkout)
+    }
+
+    fn source(&self, id: Id, file: &Path, line: Option<usize>) -> Source {
+        let original = file
+            .strip_prefix(&self.site.checkout)
+            .ok()
+            .map(|inside| self.original.join(inside));
+        Source {
+            file: self.file(id, file),
+            line,
+            original,
+        }
+    }
+
+    pub fn part(&self, id: Id, part: &Part) -> String {
+        let unit = &self.graph.units[id];
+        match part {
+            Part::Expansion => format!(
+                "{} with macros expanded",
+                unit.dep_info
+                    .sources
+                    .first()
+                    .map_or(unit.package.clone(), |root| self.file(id, root))
+            ),
+            Part::Directives => "the build script's instructions to cargo".to_owned(),
+            Part::File(file) => self.file(id, file),
+        }
+    }
+
+    /// The name of one of a unit's files, without the directories of the audit.
+    fn file(&self, id: Id, file: &Path) -> String {
+        let call = self.graph.units[id].call();
+        let package = format!("{}-{}/", call.package(), call.variable("CARGO_PKG_VERSION"));
+        let bases = [
+            (call.out_dir(), "$OUT_DIR/"),
+            (Some(self.site.checkout.clone()), ""),
+            (Some(call.variable("CARGO_MANIFEST_DIR").into()), &package),
+            (Some(self.site.target.clone()), "target/"),
+        ];
+        let named = bases.iter().find_map(|(base, name)| {
+            Some(format!("{name}{}", paths::below(base.as_ref()?, file)?))
+        });
+        named.unwrap_or_else(|| {
+            file.file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned()
+        })
+    }
+}
