@@ -83,8 +83,14 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
     if input.format.name() != format.name() && input.archive.has_unknown_fields()? {
         shell.warn("fields that this version does not know are dropped");
     }
-    if let Some(signer) = signer.filter(|_| key.is_none()) {
-        shell.warn(format_args!("the signature by {signer} is dropped, since it covers the bytes of the original; `--sign` makes a new one"));
+    let new_signer = key.as_ref().map(|key| key.public_key());
+    if let Some(signer) = signer.filter(|signer| Some(*signer) != new_signer) {
+        let remedy = if key.is_none() {
+            "; `--sign` makes a new one"
+        } else {
+            ""
+        };
+        shell.warn(format_args!("the signature by {signer} is dropped, since it covers the bytes of the original{remedy}"));
     }
     let metadata = if format.capabilities().metadata {
         package.metadata

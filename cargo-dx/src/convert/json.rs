@@ -5,18 +5,15 @@
 use std::collections::HashMap;
 use std::fmt;
 
-use serde::de::{Deserializer, MapAccess, Visitor};
+use serde::de::{Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize, Serializer};
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 #[serde(untagged)]
 pub(super) enum Json {
     Text(String),
     List(Vec<Json>),
-    Object(
-        #[serde(deserialize_with = "read_pairs", serialize_with = "write_pairs")]
-        Vec<(String, Json)>,
-    ),
+    Object(#[serde(serialize_with = "write_pairs")] Vec<(String, Json)>),
     Other(serde_json::Value),
 }
 
@@ -60,31 +57,63 @@ impl Json {
     }
 }
 
-/// As in JavaScript, a repeated key keeps its first place and takes its last value.
-fn read_pairs<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<(String, Json)>, D::Error> {
-    struct Pairs;
+/// Not derived: an untagged enum is buffered anew at each level, so nesting would multiply its memory.
+impl<'de> Deserialize<'de> for Json {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(JsonVisitor)
+    }
+}
 
-    impl<'de> Visitor<'de> for Pairs {
-        type Value = Vec<(String, Json)>;
+struct JsonVisitor;
 
-        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-            f.write_str("an object")
-        }
+impl<'de> Visitor<'de> for JsonVisitor {
+    type Value = Json;
 
-        fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-            let (mut pairs, mut places) = (Self::Value::new(), HashMap::new());
-            while let Some((key, value)) = map.next_entry::<String, Json>()? {
-                let place = *places.entry(key.clone()).or_insert(pairs.len());
-                match pairs.get_mut(place) {
-                    Some(pair) => pair.1 = value,
-                    None => pairs.push((key, value)),
-                }
-            }
-            Ok(pairs)
-        }
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a JSON value")
     }
 
-    deserializer.deserialize_map(Pairs)
+    fn visit_unit<E>(self) -> Result<Json, E> {
+        Ok(Json::Other(serde_json::Value::Null))
+    }
+
+    fn visit_bool<E>(self, value: bool) -> Result<Json, E> {
+        Ok(Json::Other(value.into()))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Json, E> {
+        Ok(Json::Other(value.into()))
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Json, E> {
+        Ok(Json::Other(value.into()))
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Json, E> {
+        Ok(Json::Other(value.into()))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Json, E> {
+        Ok(Json::Text(text.to_owned()))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Json, A::Error> {
+        let items = std::iter::from_fn(|| list.next_element().transpose());
+        items.collect::<Result<_, _>>().map(Json::List)
+    }
+
+    /// As in JavaScript, a repeated key keeps its first place and takes its last value.
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Json, A::Error> {
+        let (mut pairs, mut places) = (Vec::<(String, Json)>::new(), HashMap::new());
+        while let Some((key, value)) = map.next_entry::<String, Json>()? {
+            let place = *places.entry(key.clone()).or_insert(pairs.len());
+            match pairs.get_mut(place) {
+                Some(pair) => pair.1 = value,
+                None => pairs.push((key, value)),
+            }
+        }
+        Ok(Json::Object(pairs))
+    }
 }
 
 fn write_pairs<S: Serializer>(pairs: &[(String, Json)], serializer: S) -> Result<S::Ok, S::Error> {

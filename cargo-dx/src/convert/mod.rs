@@ -4,7 +4,7 @@ pub(crate) mod cargo;
 mod json;
 mod npm;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use dx_core::{Capabilities, EntryKind, EntryPath, Item, Metadata, Tree};
 
@@ -148,10 +148,13 @@ impl Package {
             {
                 NPM_FOLDER.to_owned()
             }
-            None => self
-                .tree
-                .get("Cargo.toml")
-                .map(|_| format!("{name}-{version}"))?,
+            None => self.tree.get("Cargo.toml").map(|_| {
+                if version.is_empty() {
+                    name.clone()
+                } else {
+                    format!("{name}-{version}")
+                }
+            })?,
         };
         EntryPath::new(folder)
             .ok()
@@ -221,16 +224,21 @@ fn fit(items: Vec<Item>, target: Capabilities) -> (Vec<Item>, Vec<String>) {
     (kept, losses)
 }
 
+/// Folders count too: they would merge, or clash with a file.
 fn case_collisions(tree: &Tree) -> Vec<String> {
+    let names: BTreeSet<_> = (tree.items().iter())
+        .flat_map(|item| item.path().parents().chain([item.path().as_str()]))
+        .collect();
     let mut seen = HashMap::new();
-    let paths = tree.items().iter().map(|item| item.path().as_str());
     let collision = |path| {
-        let other = seen.insert(str::to_lowercase(path), path)?;
+        // What is inside two such folders needs no warning of its own.
+        let (folder, name) = str::rsplit_once(path, '/').unwrap_or(("", path));
+        let other = seen.insert((folder, name.to_lowercase()), path)?;
         Some(format!(
             "{other:?} and {path:?} differ only in case; both are kept, but most Windows and macOS disks can hold only one"
         ))
     };
-    paths.filter_map(collision).collect()
+    names.into_iter().filter_map(collision).collect()
 }
 
 #[cfg(test)]
@@ -239,6 +247,24 @@ mod tests {
     use dx_core::Format;
 
     use super::*;
+
+    #[test]
+    fn folders_collide_in_case_as_files_do() {
+        let items = ["A", "a/b", "Lib/x", "lib/x", "src/M", "src/m", "other/m"]
+            .map(|path| Item::from_bytes(EntryPath::new(path).unwrap(), File, "x"));
+        let warnings = case_collisions(&Tree::new(items.into()).unwrap());
+        let pairs = warnings
+            .iter()
+            .map(|it| it.split(" differ").next().unwrap());
+        assert_eq!(
+            pairs.collect::<Vec<_>>(),
+            [
+                r#""A" and "a""#,
+                r#""Lib" and "lib""#,
+                r#""src/M" and "src/m""#
+            ]
+        );
+    }
 
     #[test]
     fn what_a_format_cannot_hold_is_said() {

@@ -75,6 +75,28 @@ fn a_broken_manifest_costs_only_the_description() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn nesting_in_a_manifest_does_not_multiply_its_memory() {
+    let sandbox = Sandbox::new();
+    let nested = "[".repeat(100) + &"0,".repeat(400_000) + "0" + &"]".repeat(100);
+    sandbox
+        .write(
+            "tree/package/package.json",
+            format!(r#"{{"name": "deep", "x": {nested}}}"#),
+        )
+        .dx("pack --dir tree -o in.tgz")
+        .exits(0);
+    let mut capped = sandbox.command(".", "sh");
+    capped.args([
+        "-c",
+        "ulimit -d 524288 && exec \"$0\" convert in.tgz out.dxp -j1 --json",
+        env!("CARGO_BIN_EXE_cargo-dx"),
+    ]);
+    let report = crate::support::Outcome::of(&mut capped).exits(0).json();
+    assert_eq!(report["metadata"]["name"], "deep");
+}
+
+#[test]
 fn a_crate_brings_its_manifest_along() {
     let sandbox = Sandbox::new();
     let manifest = r#"
@@ -163,7 +185,10 @@ fn a_signature_is_checked_and_never_dropped_in_silence() {
     assert!(!sandbox.path("out.zip").exists());
     sandbox
         .dx("convert in.dxp out.zip --key key.pub --sign other")
-        .exits(0);
+        .exits(0)
+        .says("is dropped");
+    let renewed = sandbox.dx("convert -q in.dxp again.zip --sign key");
+    assert_eq!(renewed.exits(0).stderr, "");
     sandbox.dx("verify out.zip --key other.pub").exits(0);
     sandbox
         .dx("convert -q out.zip out.dxp")
