@@ -13,6 +13,8 @@ use crate::failure::{Failure, Result};
 use crate::report::Report;
 use crate::{record, units};
 
+const WASM_MAGIC: &[u8] = b"\0asm";
+
 /// Explain how two artifacts differ, whatever their formats
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
@@ -42,6 +44,8 @@ struct Side {
     bytes: Option<Bytes>,
     /// Whether one folder around everything would be mere packaging.
     may_be_wrapped: bool,
+    /// What the archive holds and the tree does not, such as a set-user-id bit.
+    inexpressible: Vec<String>,
 }
 
 pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
@@ -79,12 +83,7 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
         .with("record", &record)
         .with("package", &package)
         .with("changes", &changes);
-    // The format and level say how the files were packed, not what they are.
-    let fields = record
-        .iter()
-        .filter(|change| !change.field.starts_with("pack."))
-        .count()
-        + package.len();
+    let fields = record.iter().filter(|change| counts(change)).count() + package.len();
     if fields > 0 || !changes.is_empty() {
         let message = format!("`{a}` and `{b}` differ: {}", tally(&changes, fields));
         let failure = Failure::said_no("differs.files", message)
@@ -101,6 +100,14 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
         shell.status("Identical", format_args!("{a} and {b} have the same bytes"));
         return Ok(report.with("verdict", "identical"));
     }
+    for (path, side) in paths.iter().zip(&sides) {
+        for change in &side.inexpressible {
+            shell.warn(format_args!("in comparing `{}`, {change}", path.display()));
+        }
+    }
+    if let [Some(top), None] | [None, Some(top)] = &tops {
+        shell.note(format_args!("only one side has the top folder {top:?}"));
+    }
     shell.status("Same", format_args!("{a} and {b} hold the same files"));
     Ok(report.with("verdict", "same-files"))
 }
@@ -113,9 +120,9 @@ fn read_sides(paths: [&Path; 2], context: &Context) -> Result<[Side; 2]> {
     };
     let inputs = [read(paths[0])?, read(paths[1])?];
     let is_object = |bytes: &Option<Bytes>| {
-        bytes
-            .as_deref()
-            .is_some_and(|bytes| object::FileKind::parse(bytes).is_ok())
+        bytes.as_deref().is_some_and(|bytes| {
+            bytes.starts_with(WASM_MAGIC) || object::FileKind::parse(bytes).is_ok()
+        })
     };
     let are_objects = inputs.iter().all(is_object);
     let side = |path: &Path, bytes: Option<Bytes>| -> Result<Side> {
@@ -144,6 +151,7 @@ fn read_sides(paths: [&Path; 2], context: &Context) -> Result<[Side; 2]> {
                     tree,
                     metadata: artifact.archive.metadata()?,
                     may_be_wrapped,
+                    inexpressible: artifact.archive.inexpressible()?,
                     bytes: None,
                 }
             }
@@ -204,19 +212,25 @@ fn record_changes(sides: &[Side; 2], changes: &mut Vec<Change>) -> Result<Vec<Fi
         if let Ok(Value::Object(mut record)) =
             serde_json::from_slice(&text[..text.len().min(record::MAX_LEN as usize)])
         {
-            // The files speak for themselves.
-            record.remove("files");
-            records.push(Value::Object(record));
+            let files = record.remove("files");
+            records.push((Value::Object(record), (files, item.kind())));
         }
     }
-    let [left, right] = &records[..] else {
+    let [(left, left_rest), (right, right_rest)] = &records[..] else {
         return Ok(Vec::new());
     };
     let fields = diff::compare_fields(left, right);
-    if !fields.is_empty() || changes.len() > 1 {
+    // The files speak for themselves, unless the records alone disagree about them.
+    let is_only_packing = !fields.is_empty() && left_rest == right_rest;
+    if changes.len() > 1 || fields.iter().any(counts) || is_only_packing {
         changes.retain(|change| change.path.as_str() != record::PATH);
     }
     Ok(fields)
+}
+
+/// The options of `pack` say how the files were packed, not what they are.
+fn counts(change: &FieldChange) -> bool {
+    !["pack.format", "pack.level", "pack.allow_zstd"].contains(&change.field.as_str())
 }
 
 /// What one format has no room for is no difference.

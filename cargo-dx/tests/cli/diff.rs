@@ -111,6 +111,46 @@ fn records_come_first_and_the_choice_of_format_is_no_difference() {
 }
 
 #[test]
+fn another_format_excuses_nothing_else_in_a_record() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a/a", "text").write("b/a", "text");
+    let record = |pack, digest| json!({ "pack": pack, "files": { "a": digest } }).to_string();
+    sandbox.write("a/.dx/build.json", record(json!({ "format": "dxp" }), "1"));
+    for (pack, digest, status) in [
+        (json!({ "format": "zip" }), "1", 0),
+        (json!({ "format": "zip" }), "2", 1),
+        (json!({ "format": "zip", "more": true }), "1", 1),
+    ] {
+        sandbox.write("b/.dx/build.json", record(pack, digest));
+        sandbox.dx("diff a b").exits(status);
+    }
+}
+
+#[test]
+fn what_was_not_compared_is_said() {
+    let sandbox = Sandbox::new();
+    sandbox.write("top/tool", "text");
+    sandbox.run(".", "chmod 4755 top/tool");
+    sandbox.run(".", "tar czf a.tgz top/tool");
+    sandbox
+        .dx("diff a.tgz top")
+        .exits(0)
+        .says("in comparing `a.tgz`, mode 4755 becomes 0755")
+        .says("only one side has the top folder \"top\"");
+}
+
+#[test]
+fn webassembly_modules_are_compared_as_they_are() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.wasm", "\0asm\x01\0\0\0made on Monday");
+    sandbox.write("b.wasm", "\0asm\x01\0\0\0made on Friday");
+    sandbox
+        .dx("diff a.wasm b.wasm")
+        .exits(1)
+        .says("made on Monday -> made on Friday");
+}
+
+#[test]
 fn a_failed_rebuild_shows_what_differs_inside_the_binary() {
     let sandbox = Sandbox::new();
     sandbox.fixture("clean-single", "app");
