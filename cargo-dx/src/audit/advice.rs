@@ -14,6 +14,9 @@ fn subject(lever: &Lever) -> String {
         Lever::Factor(Factor::Host) => "the machine's name, id or kernel",
         Lever::Factor(Factor::Timezone) => "the time zone",
         Lever::Factor(Factor::Locale) => "the locale",
+        Lever::Factor(Factor::ToolchainPath) => "the path of the toolchain",
+        Lever::Factor(Factor::ZoneFile) => "the time zone that `/etc/timezone` names",
+        Lever::Factor(Factor::LocaleCategories) => "an `LC_*` variable other than `LC_ALL`",
         Lever::Factor(Factor::Umask) => "the umask",
         Lever::Factor(Factor::SourceModes) => "the permissions of source files",
         Lever::Factor(Factor::FileOrder) => "the order in which a directory lists its files",
@@ -86,14 +89,16 @@ pub(super) fn fix(lever: &Lever, is_local: bool) -> String {
         Lever::Factor(Factor::Randomness) => {
             "Use `BTreeMap` and `BTreeSet` or sort before writing; derive ids and seeds from the input."
         }
-        Lever::Factor(Factor::BuildPath | Factor::CargoHome) => {
+        Lever::Factor(Factor::BuildPath | Factor::CargoHome | Factor::ToolchainPath) => {
             "Keep absolute paths out of the program: embed the file with `include_bytes!`, or find it at run time. Path remapping does not reach strings."
         }
         Lever::Factor(Factor::User | Factor::Host) => {
             "Leave out who built it and where; a signature can say so. Look up a home directory at run time."
         }
-        Lever::Factor(Factor::Timezone) => "Format times in UTC (`date -u`, `gmtime`, `Utc`).",
-        Lever::Factor(Factor::Locale) => {
+        Lever::Factor(Factor::Timezone | Factor::ZoneFile) => {
+            "Format times in UTC (`date -u`, `gmtime`, `Utc`)."
+        }
+        Lever::Factor(Factor::Locale | Factor::LocaleCategories) => {
             "Run child processes with `LC_ALL=C`, and choose the language at run time."
         }
         Lever::Factor(Factor::Umask | Factor::SourceModes) => {

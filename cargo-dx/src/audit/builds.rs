@@ -149,7 +149,9 @@ impl Builder<'_> {
 
 fn explain(failure: Failure, build: &Build<'_>, is_second: bool) -> Failure {
     match is_second {
-        true => failure.context("the first build succeeded, but in other directories").with_hint("try `--hold build-path` or `--hold cargo-home`"),
+        true => failure.context("the first build succeeded, but in other surroundings").with_hint(
+            "cargo's messages say why\nlist a variable that the build needs under `env` in `[package.metadata.dx]`, or try `--hold` with `environment`, `build-path` or `cargo-home`",
+        ),
         false if build.project.toolchain.missing_target_hint(&build.options.target).is_some() => failure,
         false => failure.with_hint(
             "cargo's messages say why\nif `cargo build` succeeds, try `--hold user` (keeps HOME) or `--no-preload`; files that git ignores are not copied",
@@ -207,11 +209,7 @@ fn read_records(directory: &Path) -> Result<Vec<Record>> {
     let mut records = Vec::new();
     for file in fs::read_dir(directory).cannot("list", directory)? {
         let file = file?.path();
-        records.push(
-            fs::read(&file)
-                .and_then(|json| Ok(serde_json::from_slice::<Record>(&json)?))
-                .cannot("read", &file)?,
-        );
+        records.push(Record::read(&file).cannot("read", &file)?);
     }
     records.sort_by_key(|record| record.started);
     Ok(records)

@@ -34,6 +34,12 @@ pub(super) struct Record {
     pub duration: Duration,
 }
 
+impl Record {
+    pub fn read(file: &Path) -> std::io::Result<Self> {
+        Ok(serde_json::from_slice(&std::fs::read(file)?)?)
+    }
+}
+
 impl Call {
     /// The value of a variable, or nothing if it was not set.
     pub fn variable(&self, name: &str) -> String {

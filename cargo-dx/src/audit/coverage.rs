@@ -7,7 +7,8 @@ use serde::Serialize;
 use super::call::Record;
 use super::factor::{Cause, Factor};
 use super::setup::{
-    CANARY, FIRST_LOCALE, HOSTS, SECOND_LANGUAGE, SECOND_UID, Setup, UMASKS, USERS, ZONES,
+    CANARY, FIRST_LOCALE, HOSTS, SECOND_LANGUAGE, SECOND_UID, Setup, UMASKS, USERS, ZONE_NAMES,
+    ZONES,
 };
 use super::site::Site;
 use crate::units;
@@ -62,6 +63,11 @@ pub(super) fn varied(setup: &Setup, sites: &[Site; 2]) -> Vec<Varied> {
             Factor::User => ("user and home", USERS.map(str::to_owned)),
             Factor::Host => ("host name", HOSTS.map(str::to_owned)),
             Factor::Timezone => ("TZ", ZONES.map(str::to_owned)),
+            Factor::ZoneFile => ("/etc/timezone", ZONE_NAMES.map(str::to_owned)),
+            Factor::ToolchainPath => (
+                "toolchain, in CARGO, RUSTC and RUSTDOC",
+                [0, 1].map(|side| path(&setup.toolchain(side))),
+            ),
             Factor::Locale => (
                 "locale",
                 pair(
@@ -94,7 +100,7 @@ pub(super) fn varied(setup: &Setup, sites: &[Site; 2]) -> Vec<Varied> {
                     ),
                 ),
             ),
-            Factor::SourceModes | Factor::Variable(_) => return None,
+            Factor::SourceModes | Factor::LocaleCategories | Factor::Variable(_) => return None,
         };
         Some(Varied {
             cause: factor.cause(),

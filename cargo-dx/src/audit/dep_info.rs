@@ -28,7 +28,7 @@ impl DepInfo {
             if let Some(read) = line.strip_prefix("# env-dep:") {
                 let (name, value) = read
                     .split_once('=')
-                    .map_or((read, None), |(name, value)| (name, Some(value.to_owned())));
+                    .map_or((read, None), |(name, value)| (name, Some(unescape(value))));
                 info.variables.insert(name.to_owned(), value);
             } else if let Some(source) = line.strip_suffix(':') {
                 // Each source has a rule of its own, with no prerequisites.
@@ -49,13 +49,20 @@ impl DepInfo {
     }
 }
 
+/// rustc escapes backslashes and line endings in a value.
+fn unescape(value: &str) -> String {
+    let pieces = value.split(r"\\");
+    let pieces = pieces.map(|piece| piece.replace(r"\n", "\n").replace(r"\r", "\r"));
+    pieces.collect::<Vec<_>>().join(r"\")
+}
+
 #[cfg(all(test, unix))]
 mod tests {
     use super::*;
 
     #[test]
     fn reads_sources_and_variables() {
-        let text = "/t/a.d: src/lib.rs /o/a\\ b.rs\n\nsrc/lib.rs:\n/o/a\\ b.rs:\n\n# env-dep:PATH=/bin:\n# env-dep:UNSET\n";
+        let text = "/t/a.d: src/lib.rs /o/a\\ b.rs\n\nsrc/lib.rs:\n/o/a\\ b.rs:\n\n# env-dep:PATH=/bin:\n# env-dep:TEXT=a\\nb\\\\n\n# env-dep:UNSET\n";
         let info = DepInfo::parse(text, Path::new("/p"));
         assert_eq!(
             info.sources,
@@ -65,6 +72,7 @@ mod tests {
             info.variables,
             [
                 ("PATH".into(), Some("/bin:".into())),
+                ("TEXT".into(), Some("a\nb\\n".into())),
                 ("UNSET".into(), None)
             ]
             .into()

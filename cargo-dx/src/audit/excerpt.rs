@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::inherited;
-use super::output::{self, Output, Part};
+use super::output::{self, Footprint, Output, Part};
 use crate::diff;
 
 const MOST_LINES: usize = 3;
@@ -46,10 +46,12 @@ impl Excerpter<'_> {
         let part = output::differing(sides[0], sides[1])
             .into_iter()
             .min_by_key(|part| is_binary(*part))?;
-        Some(self.of_bytes(name(part), bytes(part)))
+        Some(self.of_bytes(name(part), bytes(part), None))
     }
 
-    pub fn of_bytes(&self, file: String, sides: [&[u8]; 2]) -> Excerpt {
+    /// In a binary, where one change moves many strings, the string with the words of the `origin` is
+    /// shown, if there is one.
+    pub fn of_bytes(&self, file: String, sides: [&[u8]; 2], origin: Option<&Footprint>) -> Excerpt {
         let scratch = self.scratch.display().to_string();
         let shorten = |text: &str| text.replace(&scratch, "<tmp>");
         let sides = sides.map(|bytes| {
@@ -60,9 +62,11 @@ impl Excerpter<'_> {
         });
         let (place, shown) = match sides.each_ref().map(|bytes| output::as_text(bytes)) {
             [Some(first), Some(second)] => self.of_text([first, second]),
-            _ => match diff::explain(&sides[0], &sides[1], 1)
-                .and_then(|explanation| explanation.excerpt())
-            {
+            _ => match diff::explain(&sides[0], &sides[1], usize::MAX).and_then(|explanation| {
+                origin
+                    .and_then(|it| explanation.replacing(it.old_signature(), it.signature()?))
+                    .or_else(|| explanation.excerpt())
+            }) {
                 Some(difference) => (
                     difference.place(),
                     [difference.left, difference.right]
@@ -210,7 +214,7 @@ mod tests {
             scratch: Path::new("/tmp/x"),
             is_exposed,
         }
-        .of_bytes("f".into(), [first.as_bytes(), second.as_bytes()])
+        .of_bytes("f".into(), [first.as_bytes(), second.as_bytes()], None)
     }
 
     #[test]
@@ -229,6 +233,29 @@ mod tests {
                 .is_some_and(|text| text.contains("é <tmp>/b é") && text.chars().count() < 150)
         );
         assert_eq!(excerpt.pieces()[0][1], (true, "a".to_owned()));
+    }
+
+    #[test]
+    fn a_binary_is_shown_where_the_changed_word_went() {
+        let excerpter = Excerpter {
+            scratch: Path::new("/tmp/x"),
+            is_exposed: false,
+        };
+        let sides = [
+            "\0neighbour one\0annabelle\0",
+            "\0robertson\0\0neighbour two\0",
+        ];
+        let shown = |words: [&str; 2]| {
+            let [old, new] = words.map(|word| Output::from([(Part::Directives, word.into())]));
+            let origin = Footprint::new(&old, &new);
+            let excerpt = excerpter.of_bytes("f".into(), sides.map(str::as_bytes), Some(&origin));
+            [excerpt.first.unwrap(), excerpt.second.unwrap()]
+        };
+        assert_eq!(
+            shown(["annabelle", "robertson"]),
+            ["annabelle", "robertson"]
+        );
+        assert_eq!(shown(["not", "there"]), ["neighbour one", "neighbour two"]);
     }
 
     #[test]

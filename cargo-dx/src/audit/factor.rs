@@ -66,6 +66,12 @@ pub(super) enum Factor {
     SourceTimes,
     /// The modes of the project's files, which follow the umask of a checkout.
     SourceModes,
+    /// The directory of cargo and rustc, as the variables that name them give it.
+    ToolchainPath,
+    /// The file that names the machine's time zone, whatever `TZ` says.
+    ZoneFile,
+    /// The `LC_*` variables that `LC_ALL` overrules for all code but that which reads them itself.
+    LocaleCategories,
     /// A variable that nobody has heard of. Only code that lists all variables sees it.
     Canary,
     Variable(String),
@@ -76,12 +82,12 @@ impl Factor {
         match self {
             Self::Clock | Self::SourceTimes => Cause::Clock,
             Self::Randomness => Cause::Randomness,
-            Self::BuildPath => Cause::BuildPath,
+            Self::BuildPath | Self::ToolchainPath => Cause::BuildPath,
             Self::CargoHome => Cause::CargoHome,
             Self::User => Cause::User,
             Self::Host => Cause::Host,
-            Self::Timezone => Cause::Timezone,
-            Self::Locale => Cause::Locale,
+            Self::Timezone | Self::ZoneFile => Cause::Timezone,
+            Self::Locale | Self::LocaleCategories => Cause::Locale,
             Self::Umask | Self::SourceModes => Cause::Umask,
             Self::FileOrder => Cause::FileOrder,
             Self::Parallelism => Cause::Parallelism,
@@ -126,10 +132,9 @@ impl Factor {
             Self::User => vec!["USER", "LOGNAME", "USERNAME", "HOME"],
             Self::Host => vec!["HOSTNAME", "COMPUTERNAME"],
             Self::Timezone => vec!["TZ"],
-            Self::Locale => vec![
-                "LC_ALL",
-                "LANG",
-                "LANGUAGE",
+            Self::ToolchainPath => vec!["CARGO", "RUSTC", "RUSTDOC"],
+            Self::Locale => vec!["LC_ALL", "LANG", "LANGUAGE"],
+            Self::LocaleCategories => vec![
                 "LC_TIME",
                 "LC_COLLATE",
                 "LC_CTYPE",

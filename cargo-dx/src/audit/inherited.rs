@@ -49,8 +49,6 @@ const TOOL_PREFIXES: &[&str] = &[
     "RANLIB_",
     "CFLAGS",
     "CXXFLAGS",
-    "HOST_",
-    "TARGET_",
     "CMAKE_",
     "PKG_CONFIG",
     "BINDGEN_",
@@ -62,25 +60,12 @@ const TOOL_PREFIXES: &[&str] = &[
 const TOOL_SUFFIXES: &[&str] = &["FLAGS", "_PROXY", "_DEPLOYMENT_TARGET", "_CA_BUNDLE"];
 /// Cargo sets these, or another factor does.
 const SPOKEN_FOR: &[&str] = &[
-    "TARGET",
-    "HOST",
-    "PROFILE",
-    "DEBUG",
-    "OPT_LEVEL",
-    "OUT_DIR",
-    "NUM_JOBS",
-    "PWD",
-    "USER",
-    "LOGNAME",
-    "USERNAME",
-    "HOME",
-    "HOSTNAME",
-    "TZ",
-    "LANG",
-    "LANGUAGE",
-    "PATH",
-    "TMPDIR",
+    "OUT_DIR", "NUM_JOBS", "PWD", "USER", "LOGNAME", "USERNAME", "HOME", "HOSTNAME", "TZ", "LANG",
+    "LANGUAGE", "PATH", "TMPDIR",
 ];
+
+/// Cargo sets these for build scripts. rustc gets whatever is inherited.
+pub(super) const SET_FOR_SCRIPTS: [&str; 5] = ["TARGET", "HOST", "PROFILE", "DEBUG", "OPT_LEVEL"];
 
 /// What many machines have set. The second build gets those that this one lacks.
 pub(super) const COMMON: [(&str, &str); 7] = [
@@ -108,8 +93,12 @@ fn variables() -> impl Iterator<Item = (String, String)> {
 
 /// The variables whose values a build may see.
 pub(super) fn passed_on() -> impl Iterator<Item = (String, String)> {
-    variables()
-        .filter(|(name, _)| name != "TZ" && !Factor::Locale.carriers().contains(&name.as_str()))
+    let replaced = [Factor::Timezone, Factor::Locale, Factor::LocaleCategories];
+    variables().filter(move |(name, _)| {
+        !replaced
+            .iter()
+            .any(|factor| factor.carriers().contains(&name.as_str()))
+    })
 }
 
 impl Inherited {
@@ -146,19 +135,32 @@ impl Inherited {
 
 fn is_incidental(name: &str) -> bool {
     let name = name.to_ascii_uppercase();
-    !(TOOL_NAMES.contains(&name.as_str())
+    // The `cc` crate takes each of its settings for one side of a cross build too.
+    let tool = ["HOST_", "TARGET_"]
+        .iter()
+        .find_map(|side| name.strip_prefix(side))
+        .unwrap_or(&name);
+    !(TOOL_NAMES.contains(&tool)
         || SPOKEN_FOR.contains(&name.as_str())
         || name.starts_with("LC_")
-        || TOOL_PREFIXES.iter().any(|prefix| name.starts_with(prefix))
+        || TOOL_PREFIXES.iter().any(|prefix| tool.starts_with(prefix))
         || TOOL_SUFFIXES.iter().any(|suffix| name.ends_with(suffix)))
+}
+
+/// `value` as it is, as `{:?}` writes it, and as rustc prints it in an expansion.
+pub(super) fn spellings(value: &str) -> [String; 3] {
+    [
+        value.to_owned(),
+        value.escape_debug().to_string(),
+        value.escape_default().to_string(),
+    ]
 }
 
 /// Overwrites with `*` the value of each of `variables` in `bytes`. Offsets stay as they are.
 pub(super) fn mask(bytes: &mut [u8], variables: impl Iterator<Item = (String, String)>) {
     let mut hidden = Vec::new();
     for (name, value) in variables.filter(|(_, value)| !value.is_empty()) {
-        // As it is, and as it would stand in a string literal.
-        for form in [value.escape_debug().to_string(), value] {
+        for form in spellings(&value) {
             let leads = if form.len() >= SHORTEST_MASKED {
                 vec![String::new()]
             } else {
@@ -189,27 +191,39 @@ mod tests {
             "https_proxy",
             "RUSTFLAGS",
             "PKG_CONFIG_PATH",
-            "PROFILE",
+            "HOST_CC",
+            "TARGET_CFLAGS",
         ] {
             assert!(!is_incidental(name), "{name}");
         }
-        for name in ["CI", "GITHUB_RUN_ID", "DEPLOY_TOKEN", "SHELL"] {
+        for name in [
+            "CI",
+            "GITHUB_RUN_ID",
+            "DEPLOY_TOKEN",
+            "SHELL",
+            "HOST",
+            "HOST_NAME",
+        ] {
             assert!(is_incidental(name), "{name}");
         }
     }
 
     #[test]
     fn long_values_are_masked_anywhere_and_short_ones_beside_their_names() {
-        let mut text = br#"key s3cret\"quote PIN=1234 ("PIN", "1234") 1234"#.to_vec();
+        let mut text = br#"key s3cret\"quote caf\u{e9}-key PIN=1234 ("PIN", "1234") 1234"#.to_vec();
         mask(
             &mut text,
-            [("KEY", "s3cret\"quote"), ("PIN", "1234")]
-                .into_iter()
-                .map(|(name, value)| (name.into(), value.into())),
+            [
+                ("KEY", "s3cret\"quote"),
+                ("OTHER", "café-key"),
+                ("PIN", "1234"),
+            ]
+            .into_iter()
+            .map(|(name, value)| (name.into(), value.into())),
         );
         assert_eq!(
             str::from_utf8(&text).unwrap(),
-            r#"key ************* PIN=**** ("PIN", "****") 1234"#
+            r#"key ************* ************* PIN=**** ("PIN", "****") 1234"#
         );
     }
 }

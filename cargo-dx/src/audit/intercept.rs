@@ -14,6 +14,7 @@ use std::{env, fs};
 use serde::{Deserialize, Serialize};
 
 use super::call::{Call, Record};
+use super::directives;
 use super::factor::{Factor, Variation};
 use super::setup::{Conditions, Setup};
 
@@ -155,6 +156,9 @@ impl Plan {
                 .status()?
                 .success());
         }
+        if !call.is_script {
+            call.env.extend(self.set_by_script(&call)?);
+        }
         if call.compiles_script() || call.has_crate_type("proc-macro") {
             // These never ship, and their symbols tell which function asked for what.
             call.args
@@ -197,6 +201,29 @@ impl Plan {
         io::stdout().write_all(&attempt.stdout)?;
         io::stderr().write_all(&attempt.stderr)?;
         Ok(attempt.succeeded)
+    }
+
+    /// The variables that a build script has set for `call`. One that has its inherited value would
+    /// pass for inherited, and be varied.
+    fn set_by_script(&self, call: &Call) -> io::Result<Vec<(String, Option<String>)>> {
+        let Some(out_dir) = call.out_dir() else {
+            return Ok(Vec::new());
+        };
+        let prefix = format!("{}-", call.package());
+        let script = fs::read_dir(&self.records)?
+            .flatten()
+            .filter(|file| file.file_name().to_string_lossy().starts_with(&prefix))
+            // Another call's record may be half written.
+            .filter_map(|file| Record::read(&file.path()).ok())
+            .find(|record| {
+                record.call.is_script && record.call.out_dir().as_ref() == Some(&out_dir)
+            });
+        let printed = script.map(|script| script.stdout).unwrap_or_default();
+        Ok(
+            directives::variables(&directives::normalize(&printed, false, &[]))
+                .map(|(name, value)| (name.to_owned(), Some(value.to_owned())))
+                .collect(),
+        )
     }
 
     /// Runs `call` with as much varied as it will stand.

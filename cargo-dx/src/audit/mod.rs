@@ -47,9 +47,8 @@ pub(crate) use intercept::run_if_called;
 
 use self::builds::{Builder, Finished};
 use self::factor::Variation;
-use self::finding::{Finding, Harmless};
 use self::graph::{Graph, Whereabouts};
-use self::investigate::{Final, Investigation};
+use self::investigate::{Conclusion, Final, Investigation};
 use self::lab::{Depth, Lab};
 use self::namer::Namer;
 use self::report::{Audit, FinalFile};
@@ -90,7 +89,12 @@ impl Request<'_> {
 pub(crate) fn run(request: &Request<'_>, context: &Context) -> Result<Audit> {
     let timeline = Timeline::start();
     let settings = Settings::of(request.project, request.packages)?;
-    let declared: Vec<_> = settings.iter().flat_map(|settings| &settings.env).collect();
+    let forced = request.project.config.env.iter().filter(|(_, it)| it.force);
+    let declared = settings.iter().flat_map(|settings| &settings.env);
+    let declared = declared
+        .chain(forced.map(|(name, _)| name))
+        .cloned()
+        .collect();
     let scratch = context.scratch_directory("audit")?;
     let toolchain = &request.project.toolchain;
     let preload = match request.preload {
@@ -99,9 +103,10 @@ pub(crate) fn run(request: &Request<'_>, context: &Context) -> Result<Audit> {
     };
     let setup = Setup::new(
         scratch.path(),
+        &toolchain.sysroot,
         preload.clone().ok(),
         request.held,
-        &declared,
+        declared,
     )
     .cannot("write to", scratch.path())?;
     let wrapper = intercept::install_wrapper(scratch.path()).cannot("write to", scratch.path())?;
@@ -147,16 +152,18 @@ pub(crate) fn run(request: &Request<'_>, context: &Context) -> Result<Audit> {
         .map(compare)
         .collect();
     let reproducible = files.iter().all(|file| file.identical);
-    let not_tried = coverage::not_tried(
+    let mut not_tried = coverage::not_tried(
         &setup,
         request.held,
         preload.err().as_deref(),
         &second.records,
     );
-    let (findings, harmless) = match reproducible {
-        true => Default::default(),
+    let conclusion = match reproducible {
+        true => Conclusion::default(),
         false => investigate(&builder, &sites, [first, second], &files, &timeline)?,
     };
+    let has_loose_ends = !conclusion.loose_ends.is_empty();
+    not_tried.extend(conclusion.loose_ends);
     let (timeline, seconds) = timeline.finish();
     Ok(Audit {
         reproducible,
@@ -169,8 +176,9 @@ pub(crate) fn run(request: &Request<'_>, context: &Context) -> Result<Audit> {
         profile: request.options.profile.clone(),
         toolchain: toolchain.version.to_string(),
         files,
-        findings,
-        harmless,
+        findings: conclusion.findings,
+        harmless: conclusion.harmless,
+        has_loose_ends,
         varied: coverage::varied(&setup, &sites),
         not_tried,
         seconds,
@@ -185,7 +193,7 @@ fn investigate(
     [first, second]: [Finished; 2],
     files: &[FinalFile],
     timeline: &Timeline,
-) -> Result<(Vec<Finding>, Vec<Harmless>)> {
+) -> Result<Conclusion> {
     let Builder {
         request,
         setup,

@@ -74,8 +74,8 @@ impl Namer<'_> {
         }
     }
 
-    /// The finding for a `file` that differs by way of `id`, for no reason that an experiment showed.
-    pub fn unexplained(&self, id: Id, file: &Final, open: &[Id]) -> Finding {
+    /// The finding for `files` that differ by way of `id`, for no reason that an experiment showed.
+    pub fn unexplained(&self, id: Id, files: &[&Final], open: &[Id]) -> Finding {
         let mut candidates: Vec<_> = open
             .iter()
             .filter(|_| open.len() > 1)
@@ -86,8 +86,8 @@ impl Namer<'_> {
         Finding {
             summary: "Its output differs between the builds, but no replay showed why.".to_owned(),
             candidates,
-            chain: self.graph.chain(file.unit, id),
-            reaches: vec![file.name.clone()],
+            chain: self.graph.chain(files[0].unit, id),
+            reaches: files.iter().map(|file| file.name.clone()).collect(),
             mechanism: match self.graph.units[id].call().is_script {
                 true => Mechanism::BuildScript,
                 false => Mechanism::Compiler,
@@ -125,17 +125,10 @@ impl Namer<'_> {
                 .and_then(|digits| digits.parse().ok())
                 .is_some_and(|seconds: u64| (self.started..=now).contains(&seconds))
         };
-        let has_time_of_day = footprint.old_text.as_bytes().windows(8).any(|it| {
-            it.iter().enumerate().all(|(at, byte)| {
-                if at % 3 == 2 {
-                    *byte == b':'
-                } else {
-                    byte.is_ascii_digit()
-                }
-            })
-        });
+        // A fixed time may share its line with whatever changes.
+        let has_moved = !times_of_day(&footprint.old_text).eq(times_of_day(&footprint.new_text));
         footprint.new_words.iter().any(is_now)
-            || (has_time_of_day && footprint.old_text.contains(&units::date(now)[..4]))
+            || (has_moved && footprint.old_text.contains(&units::date(now)[..4]))
     }
 
     fn is_local(&self, id: Id) -> bool {
@@ -192,4 +185,14 @@ impl Namer<'_> {
                 .into_owned()
         })
     }
+}
+
+/// Each `HH:MM:SS` in `text`.
+fn times_of_day(text: &str) -> impl Iterator<Item = &[u8]> {
+    let fits = |(byte, model): (&u8, &u8)| match model {
+        b':' => *byte == b':',
+        _ => byte.is_ascii_digit(),
+    };
+    let windows = text.as_bytes().windows(8);
+    windows.filter(move |window| window.iter().zip(b"HH:MM:SS").all(fits))
 }

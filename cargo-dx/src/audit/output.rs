@@ -113,6 +113,8 @@ pub(super) struct Footprint {
     pub old_text: String,
     /// The lines as they are now.
     pub new_text: String,
+    /// The words that went out.
+    old_words: Vec<String>,
     /// The words that came in.
     pub new_words: Vec<String>,
 }
@@ -162,12 +164,15 @@ impl Footprint {
                 self.lines.insert((part.clone(), *line));
                 self.words.insert((part.clone(), *line, *column));
             }
-            self.new_words.extend(
-                new[new_words]
+            for (list, words) in [
+                (&mut self.old_words, &old[old_words]),
+                (&mut self.new_words, &new[new_words]),
+            ] {
+                let words = words
                     .iter()
-                    .filter(|word| word.starts_with(char::is_alphanumeric))
-                    .map(|word| (*word).to_owned()),
-            );
+                    .filter(|word| word.starts_with(char::is_alphanumeric));
+                list.extend(words.map(|word| (*word).to_owned()));
+            }
         }
     }
 
@@ -181,11 +186,20 @@ impl Footprint {
 
     /// The new word that is least likely to turn up by chance.
     pub fn signature(&self) -> Option<&str> {
-        self.new_words
-            .iter()
-            .map(String::as_str)
-            .max_by_key(|word| word.len())
+        longest(&self.new_words)
     }
+
+    /// As [`signature`](Self::signature), of the words that went out.
+    pub fn old_signature(&self) -> Option<&str> {
+        longest(&self.old_words)
+    }
+}
+
+fn longest(words: &[String]) -> Option<&str> {
+    words
+        .iter()
+        .map(String::as_str)
+        .max_by_key(|word| word.len())
 }
 
 #[cfg(test)]

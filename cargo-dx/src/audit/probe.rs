@@ -61,7 +61,8 @@ impl<'a> Probe<'a> {
             Factor::CargoHome => vec![site.cargo_home.display().to_string()],
             Factor::User => vec![USERS[1].into()],
             Factor::Host => vec![HOSTS[1].into()],
-            Factor::Locale => vec![SECOND_LANGUAGE.into()],
+            Factor::ToolchainPath => vec![self.lab.setup.toolchain(1).display().to_string()],
+            Factor::Locale | Factor::LocaleCategories => vec![SECOND_LANGUAGE.into()],
             Factor::Canary => vec![CANARY.into()],
             Factor::Variable(name) => {
                 return std::env::var(name).is_ok_and(|value| {

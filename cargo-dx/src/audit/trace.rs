@@ -56,7 +56,8 @@ impl<'a> Event<'a> {
                 "/etc/machine-id",
                 "/proc/sys/kernel/hostname",
             ],
-            Lever::Factor(Factor::Timezone) => &["localtime", "/etc/timezone", "/etc/localtime"],
+            Lever::Factor(Factor::Timezone) => &["localtime", "/etc/localtime"],
+            Lever::Factor(Factor::ZoneFile) => &["/etc/timezone"],
             Lever::Factor(Factor::Umask) => &["create"],
             Lever::Factor(Factor::FileOrder) => &["readdir"],
             Lever::Factor(Factor::Parallelism) => &[

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 
 use object::{Object, ObjectSymbol};
 
-use super::{Mechanism, Suspect, asks, find_text, observe};
+use super::{Mechanism, Suspect, asks, find_line, find_text, observe};
 use crate::audit::factor::{Factor, Lever, Pin};
 use crate::audit::graph::{Graph, Id, Unit};
+use crate::audit::inherited;
 use crate::audit::lab::{Run, Trial};
 use crate::audit::output::{Footprint, Output};
 use crate::audit::probe::Probe;
@@ -117,13 +118,20 @@ pub(super) fn blame(
     let changed = Footprint::new(&outcome.baseline, &suspect.output).old_text;
     let is_in_the_change = |name: &&String| {
         base.dep_info.variables[*name].as_ref().is_none_or(|value| {
-            changed.contains(&value.escape_debug().to_string()) || changed.contains(value)
+            inherited::spellings(value)
+                .iter()
+                .any(|spelling| changed.contains(spelling))
         })
     };
-    if let Some(name) = base
-        .dep_info
-        .changed_variables(&rest.dep_info)
+    // A value may also choose a file to include. A path that is varied leads to the same file.
+    let is_the_lever = |name: &&String| {
+        let factor = whole.lever.factor();
+        factor.is_some_and(|it| !it.is_on_disk() && it.carriers().contains(&name.as_str()))
+    };
+    let read = || base.dep_info.changed_variables(&rest.dep_info);
+    if let Some(name) = read()
         .find(is_in_the_change)
+        .or_else(|| read().find(is_the_lever))
     {
         suspects.push(in_env_macro(graph, name, suspect));
         return Ok(suspects);
@@ -189,16 +197,24 @@ fn in_env_macro(graph: &Graph, name: &str, mut suspect: Suspect) -> Suspect {
     suspect.observations.push(format!(
         "rustc read the variable `{name}` for `env!` or `option_env!`"
     ));
-    suspect.source = find_text(unit, &format!("env!(\"{name}\""))
-        .or_else(|| find_text(unit, &format!("\"{name}\"")));
+    let (quoted, call) = (format!("\"{name}\""), format!("env!(\"{name}\""));
+    let embeds = |line: &str| line.contains(&call) && !line.contains("include");
+    let at_run_time = ["var", "var_os"].map(|function| format!("{function}({quoted}"));
+    let hands_to_macro = |line: &str| {
+        line.contains(&quoted)
+            && !line.contains(&call)
+            && !at_run_time.iter().any(|read| line.contains(read))
+    };
+    suspect.source =
+        find_line(unit, |_| true, embeds).or_else(|| find_line(unit, |_| true, hands_to_macro));
     if suspect.source.is_none() {
         let mention = |id: &Id| {
-            Some((
-                *id,
-                find_text(&graph.units[*id], &format!("env!(\"{name}\""))?,
-            ))
+            let dependency = &graph.units[*id];
+            let has_macros = |text: &str| dependency.is_macro() || text.contains("macro_export");
+            Some((*id, find_line(dependency, has_macros, embeds)?))
         };
         match &unit.crates.iter().filter_map(mention).collect::<Vec<_>>()[..] {
+            [] => suspect.source = find_text(unit, &quoted),
             [(id, source)] => (suspect.culprit, suspect.source) = (*id, Some(source.clone())),
             several => {
                 suspect.candidates = several

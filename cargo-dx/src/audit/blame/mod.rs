@@ -182,15 +182,25 @@ fn last_parts(function: &str, count: usize) -> String {
 
 /// The first line of a unit's sources that has `text` and is no comment.
 fn find_text(unit: &Unit, text: &str) -> Option<(PathBuf, Option<usize>)> {
+    find_line(unit, |_| true, |line| line.contains(text))
+}
+
+/// The first line that is `wanted` and is no comment, in the sources whose text is `promising`.
+fn find_line(
+    unit: &Unit,
+    promising: impl Fn(&str) -> bool,
+    wanted: impl Fn(&str) -> bool,
+) -> Option<(PathBuf, Option<usize>)> {
     unit.dep_info
         .sources
         .iter()
         .filter(|file| file.extension().is_some_and(|ending| ending == "rs"))
         .find_map(|file| {
             let bytes = fs::read(file).ok()?;
-            let line = output::as_text(&bytes)?
+            let line = output::as_text(&bytes)
+                .filter(|text| promising(text))?
                 .lines()
-                .position(|line| line.contains(text) && !line.trim_start().starts_with("//"))?;
+                .position(|line| wanted(line) && !line.trim_start().starts_with("//"))?;
             Some((file.clone(), Some(line + 1)))
         })
 }

@@ -147,7 +147,8 @@ impl Graph {
                 .filter(|source| !out_dirs.iter().any(|out_dir| source.starts_with(out_dir)));
             let strays: BTreeMap<_, _> = written
                 .map(|source| (source.clone(), first_to_shelf.path(source)))
-                .filter(|(a, b)| !output::same_files(a, b))
+                // A file outside the site is not the script's, and not ours to move.
+                .filter(|(a, b)| a != b && !output::same_files(a, b))
                 .collect();
 
             let (out, back) = (

@@ -11,8 +11,9 @@ use std::path::PathBuf;
 
 use self::reach::Reach;
 use super::blame::Suspect;
+use super::coverage::NotTried;
 use super::excerpt::{Excerpt, Excerpter};
-use super::factor::Lever;
+use super::factor::{Cause, Lever};
 use super::finding::{Finding, Harmless};
 use super::graph::Id;
 use super::lab::{Depth, Lab, Trial};
@@ -27,6 +28,15 @@ pub(super) struct Final {
     pub unit: Id,
     /// The unit's output that cargo copied.
     pub file: PathBuf,
+}
+
+/// What became of each difference on a way to a final file.
+#[derive(Debug, Default)]
+pub(super) struct Conclusion {
+    pub findings: Vec<Finding>,
+    pub harmless: Vec<Harmless>,
+    /// Those that could not be followed, and that no finding speaks of.
+    pub loose_ends: Vec<NotTried>,
 }
 
 pub(super) struct Investigation<'a> {
@@ -57,15 +67,13 @@ impl<'a> Investigation<'a> {
         }
     }
 
-    pub fn run(mut self) -> Result<(Vec<Finding>, Vec<Harmless>)> {
+    pub fn run(mut self) -> Result<Conclusion> {
         let mut suspects = self.examine_all()?;
         // Noise first, since it casts doubt on other trials.
         suspects.sort_by_key(|suspect| suspect.lever != Lever::Unknown);
-        let (mut findings, mut harmless, mut open) = (
-            Vec::<Finding>::new(),
-            Vec::new(),
-            self.unexplained(&suspects),
-        );
+        let (mut findings, mut harmless, mut open) =
+            (Vec::<Finding>::new(), Vec::new(), BTreeSet::new());
+        let mut undecided = BTreeSet::new();
         for suspect in &suspects {
             let mut finding = self.namer.finding(suspect, &self.baselines[&key(suspect)]);
             let twin = findings
@@ -90,12 +98,26 @@ impl<'a> Investigation<'a> {
                     package: finding.package,
                     cause: finding.cause,
                 }),
-                (Reach::Undecided, _) => drop(open.insert(suspect.unit)),
+                (Reach::Undecided, _) => {
+                    open.insert(suspect.unit);
+                    undecided.insert((finding.package, finding.cause));
+                }
+            }
+        }
+        for id in self.unexplained(&suspects) {
+            let (package, cause) = (self.lab.graph.units[id].package.clone(), Cause::Unknown);
+            match self.reach_of_second_build(id)? {
+                Reach::Finals(files, _) => findings.push(self.unknown(&files, &[id].into())?),
+                Reach::Nothing => harmless.push(Harmless { package, cause }),
+                Reach::Undecided => {
+                    open.insert(id);
+                    undecided.insert((package, cause));
+                }
             }
         }
         for file in self.finals {
             if !is_reached(file, &findings) {
-                findings.push(self.unknown(file, &open)?);
+                findings.push(self.unknown(&[file], &open)?);
             }
         }
         harmless.retain(|it| {
@@ -106,7 +128,11 @@ impl<'a> Investigation<'a> {
         harmless.sort();
         harmless.dedup();
         findings.sort_by(|a, b| (&a.package, a.cause).cmp(&(&b.package, b.cause)));
-        Ok((findings, harmless))
+        Ok(Conclusion {
+            loose_ends: loose_ends(undecided, &findings),
+            findings,
+            harmless,
+        })
     }
 
     /// The units that differ from equal inputs, and that no replay made differ.
@@ -157,21 +183,21 @@ impl<'a> Investigation<'a> {
         }))
     }
 
-    /// The finding for a final file that no suspect reaches. It names one of the `open` units only if
-    /// there is no other.
-    fn unknown(&self, file: &Final, open: &BTreeSet<Id>) -> Result<Finding> {
+    /// The finding for final files that differ for no known cause. It names one of the `open` units
+    /// only if there is no other.
+    fn unknown(&self, files: &[&Final], open: &BTreeSet<Id>) -> Result<Finding> {
         let graph = self.lab.graph;
         let open: Vec<_> = graph
-            .leading_to([file.unit])
+            .leading_to([files[0].unit])
             .intersection(open)
             .copied()
             .collect();
         let id = if let [only] = open[..] {
             only
         } else {
-            file.unit
+            files[0].unit
         };
-        let mut finding = self.namer.unexplained(id, file, &open);
+        let mut finding = self.namer.unexplained(id, files, &open);
         // No experiment has said whether a variable is in it.
         let excerpter = Excerpter {
             is_exposed: true,
@@ -185,6 +211,26 @@ impl<'a> Investigation<'a> {
             });
         Ok(finding)
     }
+}
+
+fn loose_ends(undecided: BTreeSet<(String, Cause)>, findings: &[Finding]) -> Vec<NotTried> {
+    let is_named = |(package, cause): &(String, Cause)| {
+        findings.iter().any(|finding| {
+            (finding.package == *package || finding.candidates.contains(package))
+                && [*cause, Cause::Unknown].contains(&finding.cause)
+        })
+    };
+    let describe = |(package, cause)| NotTried {
+        cause,
+        reason: format!(
+            "whether what varies in `{package}` reaches a final file: no replay could tell"
+        ),
+    };
+    undecided
+        .into_iter()
+        .filter(|it| !is_named(it))
+        .map(describe)
+        .collect()
 }
 
 fn key(suspect: &Suspect) -> (Id, bool) {

@@ -18,6 +18,14 @@ pub(super) enum Reach<'a> {
     Undecided,
 }
 
+/// A change in one unit's output.
+struct Change {
+    unit: Id,
+    footprint: Footprint,
+    /// The unit was compiled again to bring it out, so any noise of its own has changed too.
+    has_fresh_noise: bool,
+}
+
 impl<'a> Investigation<'a> {
     pub(super) fn reach(&mut self, suspect: &Suspect) -> Result<Reach<'a>> {
         let compiled = match suspect.depth {
@@ -27,22 +35,43 @@ impl<'a> Investigation<'a> {
                 output => output,
             },
         };
-        let mut replaced = Replaced::new();
-        let is_built = self.lab.spread(
-            suspect.unit,
-            compiled.as_ref().unwrap_or(&suspect.output),
-            &self.live,
-            &mut replaced,
-        )?;
-        let reach = if is_built {
-            self.judge(suspect, &replaced)?
-        } else {
-            Reach::Undecided
+        let change = Change {
+            unit: suspect.unit,
+            footprint: Footprint::new(&self.baselines[&key(suspect)], &suspect.output),
+            has_fresh_noise: suspect.depth == Depth::Expansion && suspect.lever != Lever::Unknown,
         };
-        self.lab.undo(replaced)?;
+        let reach = self.follow(&change, compiled.as_ref().unwrap_or(&suspect.output))?;
         if suspect.lever == Lever::Unknown && matches!(reach, Reach::Finals(..)) {
             self.restless.insert(suspect.unit);
         }
+        Ok(reach)
+    }
+
+    /// Follows what a unit gave in the second build, where no replay could bring that out.
+    pub(super) fn reach_of_second_build(&mut self, id: Id) -> Result<Reach<'a>> {
+        let (unit, standing) = (&self.lab.graph.units[id], self.lab.current(id)?);
+        let mut output = standing.clone();
+        output.retain(|part, _| !unit.differences.contains_key(part));
+        output.extend(unit.second_output());
+        let change = Change {
+            unit: id,
+            footprint: Footprint::new(&standing, &output),
+            has_fresh_noise: false,
+        };
+        self.follow(&change, &output)
+    }
+
+    /// Carries `output` through the dependants, and leaves the build as it was.
+    fn follow(&mut self, change: &Change, output: &Output) -> Result<Reach<'a>> {
+        let mut replaced = Replaced::new();
+        let reach = match self
+            .lab
+            .spread(change.unit, output, &self.live, &mut replaced)?
+        {
+            true => self.judge(change, &replaced)?,
+            false => Reach::Undecided,
+        };
+        self.lab.undo(replaced)?;
         Ok(reach)
     }
 
@@ -67,17 +96,13 @@ impl<'a> Investigation<'a> {
     }
 
     /// Compares the final files as they stand with what they `replaced`.
-    fn judge(&self, suspect: &Suspect, replaced: &Replaced) -> Result<Reach<'a>> {
+    fn judge(&self, change: &Change, replaced: &Replaced) -> Result<Reach<'a>> {
         // Rebuilt noise changes a final file by itself. Then the suspect's own text must be seen there.
-        let was_rebuilt = |id: &Id| {
-            *id != suspect.unit
-                || (suspect.depth == Depth::Expansion && suspect.lever != Lever::Unknown)
-        };
+        let was_rebuilt = |id: &Id| *id != change.unit || change.has_fresh_noise;
         let is_in_doubt = replaced
             .iter()
             .any(|(id, _)| self.restless.contains(id) && was_rebuilt(id));
-        let footprint =
-            is_in_doubt.then(|| Footprint::new(&self.baselines[&key(suspect)], &suspect.output));
+        let signature = change.footprint.signature();
         let (mut files, mut excerpt) = (Vec::new(), None);
         for file in self.finals {
             let part = Part::File(file.file.clone());
@@ -94,16 +119,15 @@ impl<'a> Investigation<'a> {
                 .remove(&part)
                 .unwrap_or_default();
             let count = |bytes: &[u8], word: &str| memmem::find_iter(bytes, word).count();
-            let shows = |footprint: &Footprint| {
-                footprint
-                    .signature()
-                    .is_some_and(|word| word.len() >= 4 && count(&new, word) > count(old, word))
-            };
-            if *old != new && footprint.as_ref().is_none_or(shows) {
+            let shows = |word: &str| word.len() >= 4 && count(&new, word) > count(old, word);
+            if *old != new && (!is_in_doubt || signature.is_some_and(shows)) {
                 files.push(file);
                 excerpt.get_or_insert_with(|| {
-                    self.excerpter(file.unit, None)
-                        .of_bytes(file.name.clone(), [old, &new])
+                    self.excerpter(file.unit, None).of_bytes(
+                        file.name.clone(),
+                        [old, &new],
+                        Some(&change.footprint),
+                    )
                 });
             }
         }

@@ -29,6 +29,9 @@ pub(crate) struct Audit {
     pub(super) not_tried: Vec<NotTried>,
     pub(super) seconds: f64,
     pub(super) timeline: Vec<Step>,
+    /// Whether a difference could not be followed, so that a fault may have no finding.
+    #[serde(skip)]
+    pub(super) has_loose_ends: bool,
     #[serde(skip)]
     pub(super) lock_file: PathBuf,
 }
@@ -66,9 +69,11 @@ impl Audit {
 
     /// Whether `pack` gives the same bytes every time in spite of the findings.
     pub fn is_neutralised_by_pack(&self) -> bool {
-        self.findings
-            .iter()
-            .all(|finding| finding.neutralised_by_pack)
+        !self.has_loose_ends
+            && self
+                .findings
+                .iter()
+                .all(|finding| finding.neutralised_by_pack)
     }
 }
 

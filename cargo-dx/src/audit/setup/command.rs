@@ -12,7 +12,7 @@ use super::{
 };
 use crate::audit::call::Call;
 use crate::audit::factor::{Factor, Pin, Variation};
-use crate::audit::inherited::COMMON;
+use crate::audit::inherited::{COMMON, SET_FOR_SCRIPTS};
 use crate::audit::isolate;
 use crate::audit::preload::{SETTINGS_VARIABLE, Settings};
 use crate::build;
@@ -100,7 +100,9 @@ impl Setup {
         let text = |path: PathBuf| path.display().to_string();
         // What cargo or a build script has set is an input, even if it shares its name with something varied.
         let mut set = |name: &str, value: Option<String>| {
-            changes.entry(name.to_owned()).or_insert(value);
+            if !self.declared.contains(name) {
+                changes.entry(name.to_owned()).or_insert(value);
+            }
         };
 
         if self.factors.contains(&Factor::User) {
@@ -133,6 +135,7 @@ impl Setup {
             match (name, variation.has(factor)) {
                 ("TMPDIR", _) => set(name, Some(text(self.prop("tmp", side(factor))))),
                 ("PATH", _) => {}
+                _ if call.is_script && SET_FOR_SCRIPTS.contains(&name) => {}
                 (_, true) => set(name, other_value(name, variation.keeps_variables)),
                 (_, false) if variation.decoys.contains(name) => set(name, Some(DECOYS[0].into())),
                 (_, false) => {}
@@ -150,20 +153,22 @@ impl Setup {
                 .for_each(|path| replace("PATH", text(path.into())));
         }
         replace("TZ", variation.pick(&Factor::Timezone, ZONES).into());
-        let installed = variation.pick(
-            &Factor::Locale,
-            [FIRST_LOCALE, self.second_locale.as_deref().unwrap_or("C")],
-        );
-        for name in Factor::Locale.carriers() {
-            replace(
-                name,
-                if name == "LC_ALL" {
-                    installed
-                } else {
-                    variation.pick(&Factor::Locale, [FIRST_LOCALE, SECOND_LANGUAGE])
+        for factor in [Factor::Locale, Factor::LocaleCategories] {
+            for name in factor.carriers() {
+                let second = match name {
+                    "LC_ALL" => self.second_locale.as_deref().unwrap_or("C"),
+                    _ => SECOND_LANGUAGE,
+                };
+                replace(name, variation.pick(&factor, [FIRST_LOCALE, second]).into());
+            }
+        }
+        if self.factors.contains(&Factor::ToolchainPath) {
+            let link = self.toolchain(side(&Factor::ToolchainPath));
+            for name in Factor::ToolchainPath.carriers() {
+                if let Ok(tool) = Path::new(&call.variable(name)).strip_prefix(&self.sysroot) {
+                    replace(name, text(link.join(tool)));
                 }
-                .into(),
-            );
+            }
         }
         if let (true, Ok(jobs)) = (
             variation.has(&Factor::Parallelism) && call.is_script,
@@ -201,7 +206,7 @@ impl Setup {
         settings.set("order", [1, -1][side(Factor::FileOrder)]);
         settings.set(
             "/etc/timezone",
-            self.prop("timezone", side(Factor::Timezone)).display(),
+            self.prop("timezone", side(Factor::ZoneFile)).display(),
         );
         if call.is_script {
             settings.set("script", &call.program);

@@ -17,6 +17,7 @@ pub(super) use command::Conditions;
 use super::factor::{Cause, Factor, Pin};
 use super::inherited::{COMMON, Inherited};
 use super::isolate::{self, Namespace};
+use super::site;
 use crate::process;
 
 const DAY: u64 = 86_400;
@@ -27,6 +28,7 @@ pub(super) const USERS: [&str; 2] = ["dxfirst", "dxseconduser"];
 pub(super) const HOSTS: [&str; 2] = ["dxfirsthost", "dxsecondmachine"];
 /// More than a day apart, so that the date always differs.
 pub(super) const ZONES: [&str; 2] = ["DXA+12", "DXB-13:45"];
+pub(super) const ZONE_NAMES: [&str; 2] = ["Etc/GMT+12", "Pacific/Chatham"];
 pub(super) const UMASKS: [u16; 2] = [0o022, 0o002];
 pub(super) const CANARY: &str = "DXCANARY";
 pub(super) const DECOYS: [&str; 2] = ["dx-first-value", "dx-second-value"];
@@ -53,6 +55,10 @@ pub(super) struct Setup {
     pub second_locale: Option<String>,
     /// The number of processors, and what the second build is told.
     pub cpus: [usize; 2],
+    /// The variables that are inputs of the build, and stay as they are.
+    declared: BTreeSet<String>,
+    /// Where the toolchain really is.
+    sysroot: PathBuf,
     /// All random bytes of both builds follow from this.
     key: String,
 }
@@ -61,9 +67,10 @@ impl Setup {
     /// `held` causes are not varied, nor are `declared` variables.
     pub fn new(
         scratch: &Path,
+        sysroot: &Path,
         preload: Option<PathBuf>,
         held: &[Cause],
-        declared: &[&String],
+        declared: BTreeSet<String>,
     ) -> io::Result<Self> {
         let inherited = Inherited::now();
         let mut factors = BTreeSet::from([
@@ -73,19 +80,25 @@ impl Setup {
             Factor::Host,
             Factor::Timezone,
             Factor::Locale,
+            Factor::LocaleCategories,
             Factor::Parallelism,
             Factor::SourceTimes,
             Factor::Canary,
         ]);
         factors.extend(
-            [Factor::Umask, Factor::SourceModes]
+            [Factor::Umask, Factor::SourceModes, Factor::ToolchainPath]
                 .into_iter()
                 .filter(|_| cfg!(unix)),
         );
         factors.extend(
-            [Factor::Clock, Factor::Randomness, Factor::FileOrder]
-                .into_iter()
-                .filter(|_| preload.is_some()),
+            [
+                Factor::Clock,
+                Factor::Randomness,
+                Factor::FileOrder,
+                Factor::ZoneFile,
+            ]
+            .into_iter()
+            .filter(|_| preload.is_some()),
         );
         let variables = inherited.incidental().cloned().chain(
             ["PATH", "TMPDIR"]
@@ -95,7 +108,7 @@ impl Setup {
         );
         factors.extend(
             variables
-                .filter(|name| !declared.contains(&name))
+                .filter(|name| !declared.contains(name))
                 .map(Factor::Variable),
         );
         factors.retain(|factor| !held.contains(&factor.cause()));
@@ -113,6 +126,8 @@ impl Setup {
             started: UNIX_EPOCH.elapsed().unwrap_or_default().as_secs(),
             second_locale: installed_locale(),
             cpus: [cpus, if cpus == 3 { 2 } else { 3 }],
+            declared,
+            sysroot: sysroot.to_owned(),
             // std keys this hasher from the system's random numbers.
             key: format!(
                 "{:?}",
@@ -158,6 +173,11 @@ impl Setup {
             .join(format!("{name}-{}", side + 1))
     }
 
+    /// A link to the toolchain.
+    pub fn toolchain(&self, side: usize) -> PathBuf {
+        self.prop("toolchain", side)
+    }
+
     fn home(&self, side: usize) -> PathBuf {
         self.scratch.join("home").join(USERS[side])
     }
@@ -174,6 +194,9 @@ impl Setup {
             ] {
                 fs::create_dir_all(directory)?;
             }
+            if self.factors.contains(&Factor::ToolchainPath) {
+                site::link(&self.sysroot, &self.toolchain(side))?;
+            }
             fs::write(self.prop("hostname", side), format!("{}\n", HOSTS[side]))?;
             fs::write(
                 self.prop("machine-id", side),
@@ -181,7 +204,7 @@ impl Setup {
             )?;
             fs::write(
                 self.prop("timezone", side),
-                ["Etc/GMT+12\n", "Pacific/Chatham\n"][side],
+                format!("{}\n", ZONE_NAMES[side]),
             )?;
         }
         let real = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();

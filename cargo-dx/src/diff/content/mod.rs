@@ -143,6 +143,28 @@ impl Explanation {
         *omitted
     }
 
+    /// The string of a binary in which the word `new` takes the place of `old`. Linkers order strings by
+    /// their hashes, so the two sides may be far apart.
+    pub fn replacing(&self, old: Option<&str>, new: &str) -> Option<Difference> {
+        let Self::Binary { differences, .. } = self else {
+            return None;
+        };
+        let has = |side: &Option<String>, word| {
+            side.as_ref()
+                .is_some_and(|text| text.contains::<&str>(word))
+        };
+        let strings = || differences.iter().filter(|it| it.kind == Kind::String);
+        let mut found = strings()
+            .find(|it| has(&it.right, new) && !has(&it.left, new))?
+            .clone();
+        if let Some(old) = old.filter(|old| !has(&found.left, old))
+            && let Some(gone) = strings().find(|it| has(&it.left, old) && !has(&it.right, old))
+        {
+            found.left.clone_from(&gone.left);
+        }
+        Some(found)
+    }
+
     /// The one difference that says the most.
     pub fn excerpt(&self) -> Option<Difference> {
         match self {
