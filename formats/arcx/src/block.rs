@@ -1,7 +1,11 @@
 //! One block: a length prefix, then a payload that is stored or compressed.
 
+use std::borrow::Cow;
+
 use dx_core::{Cursor, Refusal, Result};
 use zstd::bulk::{Compressor, Decompressor};
+
+use crate::spares::Spares;
 
 pub const PREFIX_LEN: usize = 4;
 
@@ -113,6 +117,18 @@ impl<'a> BlockDecoder<'a> {
         Ok(match block.codec {
             Codec::Stored => payload,
             Codec::Zstd => &self.buffer,
+        })
+    }
+
+    /// As [`decode`](Self::decode), for data that must outlast the next call.
+    pub fn decode_to_keep(&mut self, block: &Block, spares: &Spares) -> Result<Cow<'a, [u8]>> {
+        self.latest = None;
+        spares.give(std::mem::take(&mut self.buffer));
+        self.buffer = spares.take();
+        let payload = self.load(block)?;
+        Ok(match block.codec {
+            Codec::Stored => Cow::Borrowed(payload),
+            Codec::Zstd => Cow::Owned(std::mem::take(&mut self.buffer)),
         })
     }
 

@@ -25,7 +25,7 @@ mod block;
 mod envelope;
 mod index;
 mod manifest;
-mod turnstile;
+mod spares;
 mod unpack;
 mod write;
 

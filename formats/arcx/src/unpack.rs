@@ -1,5 +1,6 @@
 //! Delivers the files of an archive, decoding each block once.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use dx_core::{EntryWriter, Refusal, Result, Sha256, Sha256Hasher, Sink, Threads, pipeline};
@@ -7,7 +8,7 @@ use dx_core::{EntryWriter, Refusal, Result, Sha256, Sha256Hasher, Sink, Threads,
 use crate::block::BlockDecoder;
 use crate::index::{Index, Piece};
 use crate::manifest::File;
-use crate::turnstile::Turnstile;
+use crate::spares::Spares;
 
 /// The most that all threads together hold of decoded blocks, unless one block is larger.
 const MEMORY_BUDGET: u64 = 128 << 20;
@@ -42,41 +43,40 @@ pub fn unpack(
     sink: &dyn Sink,
 ) -> Result<()> {
     let largest = index.blocks.iter().map(|block| block.size).max();
-    let threads = threads.at_most((MEMORY_BUDGET / largest.unwrap_or(0).max(1)) as usize);
+    // The pipeline keeps up to two blocks for each thread.
+    let threads = threads.at_most((MEMORY_BUDGET / 2 / largest.unwrap_or(0).max(1)) as usize);
     let (contents, others) = plan(index);
 
-    // Hashing and writing take their turns separately, so that they overlap.
-    let hashers = Turnstile::default();
-    let writers = Turnstile::default();
-    let mut tickets = hashers.tickets().zip(writers.tickets());
-    let jobs = index
-        .blocks
-        .iter()
-        .zip(&contents)
-        .filter_map(|(block, contents)| {
-            let has_parts = !contents.parts.is_empty();
-            let is_wanted = has_parts || !contents.whole_files.is_empty() || which == Blocks::All;
-            let turns = has_parts.then(|| tickets.next()).flatten();
-            is_wanted.then_some((block, contents, turns))
-        });
+    let is_wanted = |contents: &Contents| {
+        which == Blocks::All || !contents.parts.is_empty() || !contents.whole_files.is_empty()
+    };
+    let jobs = (index.blocks.iter().zip(&contents)).filter(|(_, contents)| is_wanted(contents));
     let new_decoder = || BlockDecoder::new(archive);
-    pipeline::for_each(
+    let spares = Spares::default();
+    let (mut hashers, mut writers) = (HashMap::new(), HashMap::new());
+    pipeline::ordered_twice(
         threads,
         jobs,
         new_decoder,
-        |decoder, (block, contents, turns)| {
-            let data = decoder.decode(block)?;
-            if let Some((hash_turn, write_turn)) = turns {
-                hash_turn.pass(|hashers| hash_parts(&contents.parts, data, hashers))?;
-                write_turn.pass(|writers| write_parts(&contents.parts, data, writers, sink))?;
+        |decoder, (block, contents)| {
+            if contents.parts.is_empty() {
+                put_whole_files(contents, decoder.decode(block)?, sink)?;
+                return Ok((&contents.parts, Cow::default()));
             }
-            contents.whole_files.iter().try_for_each(|(file, piece)| {
-                let content = &data[piece.range.clone()];
-                check_hash(file, Sha256::of(content))?;
-                sink.put(&file.entry, content)
-            })
+            let data = decoder.decode_to_keep(block, &spares)?;
+            put_whole_files(contents, &data, sink)?;
+            Ok((&contents.parts, data))
+        },
+        |(parts, data)| hash_parts(parts, data, &mut hashers),
+        |(parts, data)| {
+            write_parts(parts, &data, &mut writers, sink)?;
+            if let Cow::Owned(buffer) = data {
+                spares.give(buffer);
+            }
+            Ok(())
         },
     )?;
+    drop(spares);
 
     pipeline::for_each(threads, others, new_decoder, |decoder, file| {
         let mut writer = sink.begin(&file.entry)?;
@@ -106,6 +106,14 @@ fn plan(index: &Index) -> (Vec<Contents<'_>>, Vec<&File>) {
         }
     }
     (contents, others)
+}
+
+fn put_whole_files(contents: &Contents, data: &[u8], sink: &dyn Sink) -> Result<()> {
+    contents.whole_files.iter().try_for_each(|(file, piece)| {
+        let content = &data[piece.range.clone()];
+        check_hash(file, Sha256::of(content))?;
+        sink.put(&file.entry, content)
+    })
 }
 
 fn hash_parts(parts: &[Part], data: &[u8], open: &mut HashMap<usize, Sha256Hasher>) -> Result<()> {

@@ -11,7 +11,7 @@ use zstd::bulk::Compressor;
 use crate::block::Block;
 use crate::envelope::{self, HEADER_LEN};
 use crate::manifest::{self, Chunk, Config, File, Manifest};
-use crate::turnstile::{Ticket, Turnstile};
+use crate::spares::Spares;
 
 /// The size that shared blocks aim at, and the largest file that goes in one.
 const SHARED_SIZE: u64 = 1 << 20;
@@ -29,6 +29,14 @@ struct Packed {
     bytes: Vec<u8>,
     /// The files that end in this block.
     hashes: Vec<(usize, Sha256)>,
+    /// The data of a [`Source::Part`], until its turn comes to be hashed.
+    part: Option<Part>,
+}
+
+struct Part {
+    file: usize,
+    is_last: bool,
+    data: Vec<u8>,
 }
 
 pub fn write(
@@ -39,8 +47,8 @@ pub fn write(
 ) -> Result<()> {
     // The thread caps keep the heap under 256 MB on any machine.
     let (zstd_level, most_threads) = match options.level {
-        Level::Fast => (1, 24),
-        Level::Default => (3, 24),
+        Level::Fast => (1, 16),
+        Level::Default => (3, 16),
         Level::Max => (19, 4),
     };
     let (directories, items): (Vec<&Item>, Vec<&Item>) =
@@ -51,17 +59,25 @@ pub fn write(
 
     out.write_all(&[0; HEADER_LEN])?;
     let mut offset = HEADER_LEN as u64;
-    let hasher = Turnstile::default();
-    let mut tickets = hasher.tickets();
-    let jobs = sources.iter().map(|source| match source {
-        Source::Files(_) => (source, None),
-        Source::Part { .. } => (source, tickets.next()),
-    });
-    pipeline::ordered(
+    // ARCX hashes whole files, so the parts of a large one are hashed in order.
+    let mut hasher = Sha256Hasher::default();
+    let spares = Spares::default();
+    pipeline::ordered_twice(
         options.threads.at_most(most_threads),
-        jobs,
-        || Packer::new(&items, zstd_level),
-        |packer, (source, turn)| packer.pack(source, turn),
+        &sources,
+        || Packer::new(&items, zstd_level, &spares),
+        Packer::pack,
+        |packed| {
+            if let Some(part) = packed.part.take() {
+                hasher.update(&part.data);
+                if part.is_last {
+                    let sha256 = std::mem::take(&mut hasher).finish();
+                    packed.hashes.push((part.file, sha256));
+                }
+                spares.give(part.data);
+            }
+            Ok(())
+        },
         |packed| {
             out.write_all(&packed.bytes)?;
             manifest.blocks.push(Block {
@@ -150,50 +166,60 @@ struct Packer<'a> {
     items: &'a [&'a Item],
     zstd_level: u8,
     compressor: Compressor<'static>,
-    data: Vec<u8>,
+    spares: &'a Spares,
 }
 
 impl<'a> Packer<'a> {
-    fn new(items: &'a [&'a Item], zstd_level: u8) -> Self {
+    fn new(items: &'a [&'a Item], zstd_level: u8, spares: &'a Spares) -> Self {
         Self {
             items,
             zstd_level,
             compressor: Compressor::default(),
-            data: Vec::new(),
+            spares,
         }
     }
 
-    fn pack(&mut self, source: &Source, turn: Option<Ticket<Sha256Hasher>>) -> Result<Packed> {
-        let mut hashes = Vec::new();
+    fn pack(&mut self, source: &Source) -> Result<Packed> {
+        let mut data = self.spares.take();
         match *source {
             Source::Files(ref files) => {
-                self.data.clear();
+                let mut hashes = Vec::new();
+                let mut end = 0;
                 for &file in files {
-                    let (content, start) = (self.items[file].content(), self.data.len());
-                    content.append_to(0, content.len() as usize, &mut self.data)?;
-                    hashes.push((file, Sha256::of(&self.data[start..])));
+                    let content = self.items[file].content();
+                    let range = end..end + content.len() as usize;
+                    end = range.end;
+                    data.resize(data.len().max(end), 0);
+                    content.read_at(0, &mut data[range.clone()])?;
+                    hashes.push((file, Sha256::of(&data[range])));
                 }
+                let packed = self.encode(&data[..end])?;
+                self.spares.give(data);
+                Ok(Packed { hashes, ..packed })
             }
             Source::Part { file, offset, len } => {
                 let content = self.items[file].content();
-                self.data.resize(len as usize, 0);
-                content.read_at(offset, &mut self.data)?;
-                let hash = |hasher: &mut Sha256Hasher| {
-                    hasher.update(&self.data);
-                    if offset + len == content.len() {
-                        hashes.push((file, std::mem::take(hasher).finish()));
-                    }
-                    Ok(())
-                };
-                turn.map_or(Ok(()), |turn| turn.pass(hash))?;
+                data.resize(len as usize, 0);
+                content.read_at(offset, &mut data)?;
+                let packed = self.encode(&data)?;
+                let part = Some(Part {
+                    file,
+                    is_last: offset + len == content.len(),
+                    data,
+                });
+                Ok(Packed { part, ..packed })
             }
         }
+    }
+
+    fn encode(&mut self, data: &[u8]) -> Result<Packed> {
         (self.compressor).set_compression_level(self.zstd_level.into())?;
-        let (block, bytes) = Block::encode(&self.data, &mut self.compressor)?;
+        let (block, bytes) = Block::encode(data, &mut self.compressor)?;
         Ok(Packed {
             block,
             bytes,
-            hashes,
+            hashes: Vec::new(),
+            part: None,
         })
     }
 }

@@ -38,7 +38,6 @@ mod sink;
 mod spool;
 pub mod text;
 mod tree;
-mod worker;
 
 pub use atomic::AtomicFile;
 pub use bytes::Bytes;
