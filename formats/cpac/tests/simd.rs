@@ -102,8 +102,8 @@ fn kernels_give_known_answers() {
 
 #[test]
 fn kernels_match_scalar_delta() {
-    for stride in [1, 2, 3, 4, 7, 8, 12, 16, 17, 32, 63, 64, 65, 200] {
-        let longest = 10 * LANES + usize::from(stride);
+    for stride in [1, 2, 3, 4, 7, 8, 12, 16, 17, 32, 33, 63, 64, 65, 200] {
+        let longest = 19 * LANES + usize::from(stride);
         check(
             Kernel::DeltaEncode(size(stride)),
             Kernel::DeltaDecode(size(stride)),
@@ -146,6 +146,29 @@ fn kernels_match_scalar_transpose() {
             Kernel::TransposeDecode(size(width)),
             longest,
         );
+    }
+}
+
+/// A tier may have code or tables for each size.
+#[test]
+fn kernels_match_scalar_at_every_size() {
+    for size in (1..=LANES as u16 + 1).map(size) {
+        let input = noise(usize::from(size.get()) * (3 * LANES + 5) + 7 * LANES);
+        let kernels = [
+            Kernel::DeltaEncode,
+            Kernel::DeltaDecode,
+            Kernel::TransposeEncode,
+            Kernel::TransposeDecode,
+        ];
+        for kernel in kernels.map(|kernel| kernel(size)) {
+            let expected = run(kernel, Tier::Scalar, &input);
+            for tier in tiers() {
+                assert!(
+                    run(kernel, tier, &input) == expected,
+                    "{kernel:?} is wrong on {tier}"
+                );
+            }
+        }
     }
 }
 

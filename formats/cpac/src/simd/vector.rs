@@ -43,7 +43,7 @@ macro_rules! operations {
 const PIECE: usize = 16;
 const MAX_LANES: usize = 64;
 /// Delta decoding works on this many vectors at once, which hides the latency of shuffles.
-const GROUP: usize = 4;
+const GROUP: usize = 8;
 
 #[inline(always)]
 pub(super) fn run<S: Simd>(simd: S, kernel: Kernel, input: &[u8], output: &mut [u8]) {
@@ -55,10 +55,15 @@ pub(super) fn run<S: Simd>(simd: S, kernel: Kernel, input: &[u8], output: &mut [
             4 => delta_decode_in_registers::<S, 4>(simd, input, output),
             8 => delta_decode_in_registers::<S, 8>(simd, input, output),
             16 => delta_decode_in_registers::<S, 16>(simd, input, output),
+            32 if S::LANES >= 32 => delta_decode_in_registers::<S, 32>(simd, input, output),
+            64 if S::LANES >= 64 => delta_decode_in_registers::<S, 64>(simd, input, output),
             other => delta_decode(simd, other.into(), input, output),
         },
         Kernel::ZigZagEncode => zigzag::<S, true>(simd, input, output),
         Kernel::ZigZagDecode => zigzag::<S, false>(simd, input, output),
+        Kernel::TransposeEncode(width) | Kernel::TransposeDecode(width) if width.get() == 1 => {
+            output.copy_from_slice(input);
+        }
         Kernel::TransposeEncode(width) => {
             let width = usize::from(width.get());
             let done = match width {
@@ -119,20 +124,60 @@ fn delta_decode_in_registers<S: Simd, const STRIDE: usize>(
     input: &[u8],
     output: &mut [u8],
 ) {
+    let mut sums = RunningSums::<S, STRIDE> {
+        simd,
+        total: simd.zero(),
+        earlier: [simd.zero(); _],
+    };
     let start = aligned_start::<S>(output, STRIDE);
-    scalar::delta_decode(STRIDE, input, output, 0..start);
-    let Some(last) = output[..start].last_chunk::<STRIDE>() else {
+    let end = vectors_end::<S>(start, input.len());
+    // Zeros before the first bytes change no sum.
+    let mut padded = [0; 3 * MAX_LANES];
+    let padding = 3 * S::LANES - start;
+    padded[padding..][..start].copy_from_slice(&input[..start]);
+    let mut edge = [0; 2 * MAX_LANES];
+    sums.decode::<2>(&padded[S::LANES..], &padded[S::LANES - STRIDE..], &mut edge);
+    output[..start].copy_from_slice(&edge[padding - S::LANES..][..start]);
+    let Some(before) = start.checked_sub(STRIDE) else {
         return;
     };
-    // As if all deltas before the start were zero.
-    let mut total = simd.load([*last; MAX_LANES].as_flattened());
-    let mut earlier = [simd.zero(); MAX_LANES.ilog2() as usize];
 
-    let groups = input[start..].chunks_exact(GROUP * S::LANES);
-    let end = input.len() - groups.remainder().len();
-    for (from, to) in groups.zip(output[start..].chunks_exact_mut(GROUP * S::LANES)) {
-        let mut sums = load_all::<S, GROUP>(simd, from);
-        for (level, earlier) in earlier.iter_mut().enumerate() {
+    let group = GROUP * S::LANES;
+    let now = input[start..].chunks_exact(group);
+    let before = input[before..].chunks_exact(group);
+    for ((now, before), to) in now.zip(before).zip(output[start..].chunks_exact_mut(group)) {
+        sums.decode::<GROUP>(now, before, to);
+    }
+    for at in (end - (end - start) % group..end).step_by(S::LANES) {
+        sums.decode::<1>(&input[at..], &input[at - STRIDE..], &mut output[at..]);
+    }
+    let tail = input.len() - end;
+    padded[..STRIDE + tail].copy_from_slice(&input[end - STRIDE..]);
+    sums.decode::<1>(&padded[STRIDE..], &padded, &mut edge);
+    output[end..].copy_from_slice(&edge[..tail]);
+}
+
+struct RunningSums<S: Simd, const STRIDE: usize> {
+    simd: S,
+    /// The last vector of output.
+    total: S::Vector,
+    /// The last vector's sums before each doubling.
+    earlier: [S::Vector; MAX_LANES.ilog2() as usize],
+}
+
+impl<S: Simd, const STRIDE: usize> RunningSums<S, STRIDE> {
+    /// Decodes `COUNT` vectors. `before` is the input from one stride before `now`: loading it is
+    /// cheaper than a first shuffle.
+    #[inline(always)]
+    fn decode<const COUNT: usize>(&mut self, now: &[u8], before: &[u8], to: &mut [u8]) {
+        let simd = self.simd;
+        let mut sums = load_all::<S, COUNT>(simd, now);
+        if STRIDE < S::LANES {
+            for (sum, before) in sums.iter_mut().zip(load_all::<S, COUNT>(simd, before)) {
+                *sum = simd.add(*sum, before);
+            }
+        }
+        for (level, earlier) in self.earlier.iter_mut().enumerate().skip(1) {
             if STRIDE << level < S::LANES {
                 for sum in &mut sums {
                     let behind = simd.slide(*earlier, *sum, STRIDE << level);
@@ -142,11 +187,10 @@ fn delta_decode_in_registers<S: Simd, const STRIDE: usize>(
             }
         }
         for (index, &sum) in sums.iter().enumerate() {
-            total = simd.add(total, sum);
-            simd.store(&mut to[index * S::LANES..], total);
+            self.total = simd.add(self.total, sum);
+            simd.store(&mut to[index * S::LANES..], self.total);
         }
     }
-    scalar::delta_decode(STRIDE, input, output, end..input.len());
 }
 
 /// Any stride: reaches back by as many strides as it takes to clear one vector.

@@ -1,37 +1,70 @@
 //! AVX-512. With VBMI, any shuffle of two vectors is one instruction and a table.
 
+/// A permutation's table: the place, in one vector or two, from which each byte comes.
+macro_rules! table {
+    (|$at:ident| $source:expr) => {{
+        let mut table = [0; LANES];
+        let mut $at = 0;
+        while $at < LANES {
+            table[$at] = $source as u8;
+            $at += 1;
+        }
+        table
+    }};
+}
+
+mod delta;
+mod transpose;
+
 use std::arch::x86_64::*;
 
-use super::Kernel;
 use super::vector::{self, Simd};
+use super::{Kernel, scalar};
+
+const LANES: usize = 64;
 
 #[derive(Clone, Copy)]
 struct Avx512;
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
 pub(super) fn run(kernel: Kernel, input: &[u8], output: &mut [u8]) {
-    vector::run(Avx512, kernel, input, output);
-}
-
-/// Picks bytes from two vectors: `first` and `second` to begin with, and each later pair
-/// `step` further on.
-const fn table(first: u8, second: u8, step: u8) -> [u8; 64] {
-    let mut table = [0; 64];
-    let mut pair = 0;
-    while pair < 32 {
-        table[2 * pair] = first + pair as u8 * step;
-        table[2 * pair + 1] = second + pair as u8 * step;
-        pair += 1;
+    match kernel {
+        // The shared code is quicker where a vector holds whole strides.
+        Kernel::DeltaDecode(stride)
+            if usize::from(stride.get()) < LANES && !stride.is_power_of_two() =>
+        {
+            delta::decode(stride.get().into(), input, output);
+        }
+        Kernel::TransposeEncode(width) if transpose::WIDTHS.contains(&width.get()) => {
+            let done = transpose::split(width.get(), input, output);
+            scalar::transpose_encode(width.get().into(), input, output, done);
+        }
+        Kernel::TransposeDecode(width) if transpose::WIDTHS.contains(&width.get()) => {
+            let done = transpose::join(width.get(), input, output);
+            scalar::transpose_decode(width.get().into(), input, output, done);
+        }
+        _ => vector::run(Avx512, kernel, input, output),
     }
-    table
 }
 
-const SLIDE_1: [u8; 64] = table(63, 64, 2);
-const SLIDE_2: [u8; 64] = table(62, 63, 2);
-const EVEN: [u8; 64] = table(0, 2, 4);
-const ODD: [u8; 64] = table(1, 3, 4);
-const ZIP_LOW: [u8; 64] = table(0, 64, 1);
-const ZIP_HIGH: [u8; 64] = table(32, 96, 1);
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+fn load(from: &[u8]) -> __m512i {
+    Avx512.load(from)
+}
+
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+fn store(to: &mut [u8], vector: __m512i) {
+    Avx512.store(to, vector);
+}
+
+const SLIDE_1: [u8; LANES] = table!(|at| LANES - 1 + at);
+const SLIDE_2: [u8; LANES] = table!(|at| LANES - 2 + at);
+const EVEN: [u8; LANES] = table!(|at| 2 * at);
+const ODD: [u8; LANES] = table!(|at| 2 * at + 1);
+const ZIP_LOW: [u8; LANES] = table!(|at| at % 2 * LANES + at / 2);
+const ZIP_HIGH: [u8; LANES] = table!(|at| at % 2 * LANES + (LANES + at) / 2);
 
 impl Avx512 {
     operations! {
