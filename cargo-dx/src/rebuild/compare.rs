@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use dx_core::{EntryDigest, EntryKind, Sha256, Spool, Tree};
+use dx_core::{EntryDigest, EntryKind, EntryPath, Sha256, Spool, Tree};
 use serde::Serialize;
 
 use crate::artifact::Artifact;
@@ -72,6 +72,17 @@ pub(super) fn files(artifact: &[EntryDigest], rebuild: &Tree) -> Result<Vec<Diff
         .into_iter()
         .filter_map(difference)
         .collect())
+}
+
+/// How `artifact` unpacks differently from the release called `name`, though it has the same files.
+pub(super) fn oddities(artifact: &Artifact, name: &str) -> Result<Vec<String>> {
+    let entries = artifact.archive.entries()?;
+    let top = EntryPath::top_folder(entries.iter().map(|entry| &entry.path));
+    let renamed = top
+        .filter(|top| ![name, ".dx"].contains(top))
+        .map(|top| format!("its top folder is {top:?}, not {name:?}"));
+    let others = artifact.archive.inexpressible()?;
+    Ok(renamed.into_iter().chain(others).collect())
 }
 
 /// Shows what is behind `differences`, inside the files.

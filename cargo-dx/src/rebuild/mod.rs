@@ -2,7 +2,6 @@
 
 mod checkout;
 mod compare;
-mod container;
 mod published;
 
 use std::path::Path;
@@ -222,7 +221,7 @@ impl Rebuild<'_> {
             .with_hint("`cargo dx info` shows what it says")
             .with_report(report.with("verdict", "different-metadata")));
         }
-        let hazards = container::hazards(self.artifact)?;
+        let hazards = self.artifact.archive.hazards()?;
         if !hazards.is_empty() {
             return Err(Failure::said_no(
                 "differs.metadata",
@@ -269,7 +268,7 @@ impl Rebuild<'_> {
         let report = report.with("verdict", "same-files");
         let message = format!(
             "`{shown}` has the same files as the rebuild, in a container that differs: another codec version or tool wrote it{}",
-            listing(&container::oddities(self.artifact, &release.name)?)
+            listing(&compare::oddities(self.artifact, &release.name)?)
         );
         if self.exact {
             return Err(Failure::said_no("differs.container", message).with_report(report));

@@ -222,7 +222,7 @@ fn what_only_other_tools_would_unpack_does_not_pass_unseen() {
     for (change, shown) in [
         ("chmod 4755 clean-single", "mode 4755"),
         ("chmod 777 clean-single", "mode 0777"),
-        ("mkfifo pipe", "is a FIFO"),
+        ("mkfifo pipe", "a FIFO"),
     ] {
         let report = verify_after(change).exits(1).says(shown).json();
         assert_eq!(report["verdict"], "different-metadata");

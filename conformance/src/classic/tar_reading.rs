@@ -10,7 +10,7 @@ use dx_core::{
     Tree,
 };
 
-use super::raw_tar::{archive, file, gzip, hard_link, member, pax};
+use super::raw_tar::{Header, archive, file, gzip, hard_link, member, pax};
 use crate::Suite;
 use crate::kit;
 
@@ -20,6 +20,7 @@ pub(super) fn checks(suite: &mut Suite) {
     suite.exhaustive("delivers-before-the-end", delivers_before_the_end);
     suite.exhaustive("a-pipe-is-read-ahead", a_pipe_is_read_ahead);
     suite.exhaustive("expansion-is-bounded", expansion_is_bounded);
+    suite.exhaustive("what-entries-lack-is-told", what_entries_lack_is_told);
 }
 
 fn texts(tree: &Tree) -> Result<Vec<String>> {
@@ -52,6 +53,64 @@ fn last_wins() -> Result<()> {
     let spool = Spool::new()?;
     TarGz.stream(&mut &tar[..], &options, &spool)?;
     ensure!(texts(&spool.into_tree()?)? == expected);
+    Ok(())
+}
+
+fn what_entries_lack_is_told() -> Result<()> {
+    const MODE: usize = 100;
+    const LINK: usize = 157;
+    let with_mode = |flag, name, mode: &str| Header::new(flag, name, 0).with(MODE, mode);
+    let with_record = |record| vec![pax(b'x', &[record]), file("a", "")];
+    let dropped = r#"extended attributes are dropped: "a""#;
+    let privileged = r#"capabilities, an access list or a security label: "a""#;
+    let cases: [(_, &[&str], &[&str]); _] = [
+        (with_record("mtime=1.5"), &[], &[]),
+        (with_record("SCHILY.xattr.user.note=1"), &[dropped], &[]),
+        (
+            with_record("SCHILY.xattr.security.capability=1"),
+            &[dropped],
+            &[privileged],
+        ),
+        (
+            with_record("LIBARCHIVE.xattr.%73ecurity.capability=AQ"),
+            &[dropped],
+            &[privileged],
+        ),
+        (
+            with_record("SCHILY.acl.access=other::rwx"),
+            &[dropped],
+            &[privileged],
+        ),
+        (
+            vec![pax(b'g', &["SCHILY.xattr.security.capability=1"])],
+            &[r#"extended attributes are dropped: ".""#],
+            &[r#"capabilities, an access list or a security label: ".""#],
+        ),
+        (vec![with_mode(b'5', "./", "0000700").then("")], &[], &[]),
+        (
+            vec![with_mode(b'5', "./", "0000777").then("")],
+            &[],
+            &[r#"mode 0777: ".""#],
+        ),
+        (
+            vec![
+                file("a", ""),
+                with_mode(b'1', "b", "0004755").with(LINK, "a").then(""),
+            ],
+            &[r#"a hard link becomes a copy: "b""#],
+            &[r#"mode 4755: "b""#],
+        ),
+        (
+            vec![member(b'6', "a", ""), member(b'6', "b", "")],
+            &[],
+            &[r#"a FIFO: "a" and 1 more"#],
+        ),
+    ];
+    for (members, changes, hazards) in cases {
+        let tar = TarGz.open(gzip(&archive(&members)).into(), &ReadOptions::default())?;
+        let told = (tar.inexpressible()?, tar.hazards()?);
+        ensure!(told.0 == changes && told.1 == hazards, "{told:?}");
+    }
     Ok(())
 }
 

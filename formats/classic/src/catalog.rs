@@ -5,14 +5,15 @@ use std::ops::Bound;
 
 use dx_core::{Duplicates, Entry, EntryGuard, EntryKind, EntryPath, ReadOptions, Refusal, Result};
 
+use crate::omissions::Omissions;
+
 /// Collects entries, each with the `Source` of its content.
 pub(crate) struct Catalog<Source> {
     guard: EntryGuard,
     duplicates: Duplicates,
     entries: BTreeMap<EntryPath, (EntryKind, u64, Source)>,
-    pub(crate) notices: Notices,
-    /// For each change that reading makes, the first path it was made to and how many more.
-    changes: BTreeMap<String, (EntryPath, u64)>,
+    notices: Notices,
+    pub(crate) omissions: Omissions,
 }
 
 /// What a whole archive holds.
@@ -20,7 +21,7 @@ pub(crate) struct Contents<Source> {
     /// In order, without the directories that have something in them.
     pub(crate) entries: Vec<(Entry, Source)>,
     pub(crate) notices: Vec<String>,
-    pub(crate) inexpressible: Vec<String>,
+    pub(crate) omissions: Omissions,
 }
 
 impl<Source> Contents<Source> {
@@ -46,7 +47,7 @@ impl<Source> Catalog<Source> {
             duplicates: options.duplicates,
             entries: BTreeMap::new(),
             notices: Notices::default(),
-            changes: BTreeMap::new(),
+            omissions: Omissions::default(),
         }
     }
 
@@ -78,20 +79,12 @@ impl<Source> Catalog<Source> {
         Ok(())
     }
 
-    /// Notes the permissions that `entry` was stored with, if its kind does not say as much.
-    pub(crate) fn note_mode(&mut self, entry: &Entry, mode: u32) {
-        let (stored, kept) = (mode & 0o7777, entry.kind.mode());
-        if stored != kept && entry.kind != EntryKind::Symlink {
-            self.note_change(entry, format!("mode {stored:04o} becomes {kept:04o}"));
-        }
-    }
-
-    pub(crate) fn note_change(&mut self, entry: &Entry, change: String) {
-        let known = self
-            .changes
-            .entry(change)
-            .and_modify(|(_, more)| *more += 1);
-        known.or_insert_with(|| (entry.path.clone(), 0));
+    /// Leaves out a member that no entry can stand for.
+    pub(crate) fn skip(&mut self, path: &EntryPath, what: &str) {
+        let path = path.as_str();
+        self.notices
+            .push(format!("{path:?} is {what} and was left out"));
+        self.omissions.hazards.add(what, path);
     }
 
     /// The kind, size and source that `path` has so far.
@@ -119,21 +112,17 @@ impl<Source> Catalog<Source> {
             .filter(|(_, keep)| *keep)
             .map(|((path, (kind, size, source)), _)| (Entry { path, kind, size }, source))
             .collect();
-        let describe = |(change, (first, more)): (String, (EntryPath, u64))| match more {
-            0 => format!("{change}: {:?}", first.as_str()),
-            _ => format!("{change}: {:?} and {more} more", first.as_str()),
-        };
         Contents {
             entries,
             notices: self.notices.into_lines(),
-            inexpressible: self.changes.into_iter().map(describe).collect(),
+            omissions: self.omissions,
         }
     }
 }
 
 /// What was passed over or resolved. Only the first few are spelled out.
 #[derive(Default)]
-pub(crate) struct Notices {
+struct Notices {
     lines: Vec<String>,
     more: u64,
 }
@@ -141,16 +130,12 @@ pub(crate) struct Notices {
 impl Notices {
     const SPELLED_OUT: usize = 100;
 
-    pub(crate) fn push(&mut self, line: String) {
+    fn push(&mut self, line: String) {
         if self.lines.len() < Self::SPELLED_OUT {
             self.lines.push(line);
         } else {
             self.more += 1;
         }
-    }
-
-    pub(crate) fn skipped(&mut self, path: &EntryPath, what: &str) {
-        self.push(format!("{:?} is {what} and was left out", path.as_str()));
     }
 
     fn into_lines(mut self) -> Vec<String> {

@@ -23,6 +23,7 @@
 
 mod catalog;
 mod deflate;
+mod omissions;
 mod tar;
 mod zip;
 

@@ -130,6 +130,12 @@ pub trait Archive: Send + Sync {
         Ok(Vec::new())
     }
 
+    /// What another tool would unpack that makes a system less safe than the entries do: devices,
+    /// set-id or world-writable modes, capabilities.
+    fn hazards(&self) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
     /// Whether it has fields unknown to this version, which only [`Format::rewrite`] keeps.
     fn has_unknown_fields(&self) -> Result<bool> {
         Ok(false)

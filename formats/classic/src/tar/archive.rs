@@ -128,7 +128,11 @@ impl Archive for Tar {
     }
 
     fn inexpressible(&self) -> Result<Vec<String>> {
-        Ok(self.index()?.contents.inexpressible.clone())
+        Ok(self.index()?.contents.omissions.changes.lines())
+    }
+
+    fn hazards(&self) -> Result<Vec<String>> {
+        Ok(self.index()?.contents.omissions.hazards.lines())
     }
 }
 

@@ -10,6 +10,7 @@ use super::BLOCK;
 use super::input::{Input, cut_short};
 use super::pax::Pax;
 use super::sparse::Extents;
+use crate::omissions::Attributes;
 
 /// The largest extended header. Real ones are large only for attributes and sparse maps.
 const MAX_DESCRIPTION: u64 = 16 << 20;
@@ -19,14 +20,19 @@ pub(super) enum Record {
     Member(Member),
     /// A block of zeros, which marks the end.
     Zeros,
-    /// The directory `.`, a volume label or a global header.
-    Other,
+    /// The directory `.`, a volume label or a global header, with what it would do to the
+    /// directory that is extracted to, or to all members.
+    Other {
+        mode: Option<u32>,
+        attributes: Attributes,
+    },
 }
 
 pub(super) struct Member {
     pub(super) path: EntryPath,
     pub(super) mode: Option<u32>,
     pub(super) time: Option<u64>,
+    pub(super) attributes: Attributes,
     pub(super) body: Body,
 }
 
@@ -75,12 +81,21 @@ pub(super) fn next(input: &mut Input) -> Result<Option<Record>> {
             }
             b'g' => {
                 input.count_member()?;
-                if member_is_due || Pax::parse(&description(input, size?)?)? != Pax::default() {
+                let mut pax = Pax::parse(&description(input, size?)?)?;
+                let attributes = std::mem::take(&mut pax.attributes);
+                if member_is_due || pax != Pax::default() {
                     return Err(ambiguous("a global pax header changes names or sizes"));
                 }
-                return Ok(Some(Record::Other));
+                return Ok(Some(Record::Other {
+                    mode: None,
+                    attributes,
+                }));
             }
-            b'V' => return input.count_member().map(|()| Some(Record::Other)),
+            b'V' => {
+                input.count_member()?;
+                let (mode, attributes) = Default::default();
+                return Ok(Some(Record::Other { mode, attributes }));
+            }
             _ => {
                 input.count_member()?;
                 return member(header, size, extensions, input).map(Some);
@@ -140,16 +155,17 @@ fn member(
             )));
         }
     };
+    let (mode, time, attributes) = (header.mode().ok(), header.mtime().ok(), pax.attributes);
     match (EntryPath::normalize(&name)?, body) {
-        (None, Body::Directory) => Ok(Record::Other),
+        (None, Body::Directory) => Ok(Record::Other { mode, attributes }),
         (None, _) => Err(Refusal::UnsafePath.because("a file in the archive has no name")),
         (Some(path), body) => {
             input.limits.check_path(&path)?;
-            let (mode, time) = (header.mode().ok(), header.mtime().ok());
             Ok(Record::Member(Member {
                 path,
                 mode,
                 time,
+                attributes,
                 body,
             }))
         }

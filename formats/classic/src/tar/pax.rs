@@ -4,6 +4,8 @@
 
 use dx_core::{Error, Refusal, Result};
 
+use crate::omissions::Attributes;
+
 pub(super) fn push_record(out: &mut Vec<u8>, key: &str, value: &[u8]) {
     let rest = key.len() + value.len() + " =\n".len();
     // The length counts its own digits.
@@ -14,7 +16,7 @@ pub(super) fn push_record(out: &mut Vec<u8>, key: &str, value: &[u8]) {
     out.push(b'\n');
 }
 
-/// What the records say of the next member. Owners, times and attributes are not kept.
+/// What the records say of the next member. Owners and times are not kept.
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct Pax {
     pub(super) path: Option<Vec<u8>>,
@@ -26,6 +28,7 @@ pub(super) struct Pax {
     pub(super) sparse_version: u64,
     /// Offsets and lengths in turn.
     pub(super) sparse_map: Vec<u64>,
+    pub(super) attributes: Attributes,
 }
 
 impl Pax {
@@ -50,10 +53,23 @@ impl Pax {
                         super::sparse::push_number(&mut pax.sparse_map, number(part)?)?;
                     }
                 }
-                _ => {}
+                _ => pax.attributes = pax.attributes.max(attributes_of(key)),
             }
         }
         Ok(pax)
+    }
+}
+
+fn attributes_of(key: &[u8]) -> Attributes {
+    let starts = |text: &[u8], prefixes: [&str; 2]| {
+        (prefixes.iter())
+            .find_map(|prefix| text.starts_with(prefix.as_bytes()).then_some(prefix.len()))
+    };
+    match starts(key, ["SCHILY.xattr.", "LIBARCHIVE.xattr."]) {
+        Some(len) if starts(&key[len..], ["user.", "com.apple."]).is_some() => Attributes::Notes,
+        Some(_) => Attributes::Privileged,
+        None if starts(key, ["SCHILY.acl.", "RHT.security."]).is_some() => Attributes::Privileged,
+        None => Attributes::None,
     }
 }
 

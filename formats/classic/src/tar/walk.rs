@@ -52,8 +52,14 @@ pub(super) fn survey(
             let fault = "more members follow the end of the tar";
             catalog.tolerate(Refusal::SchemaInvalid, fault, "they are kept")?;
         }
-        let Record::Member(member) = record else {
-            continue;
+        let member = match record {
+            Record::Member(member) => member,
+            Record::Zeros => continue,
+            Record::Other { mode, attributes } => {
+                catalog.omissions.unused_mode(".", mode.unwrap_or(0));
+                catalog.omissions.attributes(".", attributes);
+                continue;
+            }
         };
         let mut source = Source {
             member: count,
@@ -71,7 +77,7 @@ pub(super) fn survey(
                 (kind, size)
             }
             Body::Special(what) => {
-                catalog.notices.skipped(&member.path, what);
+                catalog.skip(&member.path, what);
                 continue;
             }
         };
@@ -80,10 +86,15 @@ pub(super) fn survey(
         expanded = expanded.saturating_add(size);
         catalog.set_input_len(input_len(expanded)?);
         catalog.add(&entry, source)?;
+        let (omissions, path) = (&mut catalog.omissions, entry.path.as_str());
+        omissions.attributes(path, member.attributes);
         if source.is_hard_link {
-            catalog.note_change(&entry, "a hard link becomes a copy".to_owned());
+            omissions.changes.add("a hard link becomes a copy", path);
+            if kind != EntryKind::Symlink {
+                omissions.unused_mode(path, member.mode.unwrap_or(0));
+            }
         } else if let Some(mode) = member.mode {
-            catalog.note_mode(&entry, mode);
+            omissions.mode(&entry, mode);
         }
         if matches!(member.body, Body::File(..) | Body::Symlink(_)) {
             let mut writer = sink.begin(&entry)?;

@@ -79,7 +79,11 @@ impl Archive for Zip {
     }
 
     fn inexpressible(&self) -> Result<Vec<String>> {
-        Ok(self.directory.contents.inexpressible.clone())
+        Ok(self.directory.contents.omissions.changes.lines())
+    }
+
+    fn hazards(&self) -> Result<Vec<String>> {
+        Ok(self.directory.contents.omissions.hazards.lines())
     }
 }
 

@@ -54,12 +54,12 @@ impl Directory {
                 (None, _) => {
                     return Err(Refusal::UnsafePath.because("a file in the archive has no name"));
                 }
-                (Some(path), None) => catalog.notices.skipped(&path, "a device, FIFO or socket"),
+                (Some(path), None) => catalog.skip(&path, "a device, FIFO or socket"),
                 (Some(path), Some(kind)) => {
                     let entry = Entry { path, kind, size };
                     catalog.add(&entry, Data { range, method, crc })?;
                     if let mode @ 1.. = name::unix_mode(central.system, central.attributes) {
-                        catalog.note_mode(&entry, mode);
+                        catalog.omissions.mode(&entry, mode);
                     }
                 }
             }
