@@ -75,7 +75,16 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
     let view = (context.shell.is_json().then(|| archive.json_view()))
         .transpose()?
         .flatten()
-        .and_then(|json| serde_json::from_str::<serde_json::Value>(&json).ok());
+        .and_then(|json| {
+            // A number such as 1e999 is valid JSON that no float holds.
+            serde_json::from_str::<serde_json::Value>(&json)
+                .inspect_err(|error| {
+                    context
+                        .shell
+                        .warn(format_args!("the view of its tables is left out: {error}"))
+                })
+                .ok()
+        });
     Ok(Report::new()
         .with("format", artifact.format.name())
         .with("size", artifact.bytes.len())
