@@ -20,7 +20,9 @@ const STRUCTURED_TARGET: f64 = 0.75;
 const CORPUS_TARGET: f64 = 1.01;
 const GENERATED_LEN: usize = 2 << 20;
 /// Input and output together fit in the second-level cache of any recent CPU.
-const KERNEL_LEN: usize = 120_000;
+const SMALL: (&str, usize) = ("120 kB", 120_000);
+/// A block of the default size, which fits in the third-level cache.
+const BLOCK: (&str, usize) = ("1 MiB", 1 << 20);
 
 const GENERATED: [(&str, samples::Generator); 9] = [
     ("CSV", samples::csv),
@@ -172,6 +174,10 @@ fn profile_speeds(criterion: &mut Criterion) {
         ("generated CSV", samples::csv(GENERATED_LEN)),
         ("generated u32 counters", samples::counters(GENERATED_LEN)),
         ("an executable", program),
+        (
+            "generated CSV of names",
+            samples::FREE_TEXT[0].1(GENERATED_LEN),
+        ),
     ];
     let mut decoding = DecodeOptions::default();
     decoding.threads = Threads::ONE;
@@ -180,6 +186,7 @@ fn profile_speeds(criterion: &mut Criterion) {
         let sides = [
             (PEER, plain(Backend::Zstd)),
             ("fast", with(Profile::Fast)),
+            ("balanced", with(Profile::Balanced)),
             ("auto", with(Profile::Auto)),
         ];
         let sides = sides.map(|(side, options)| (side, on_one_thread(options)));
@@ -213,15 +220,13 @@ fn profile_speeds(criterion: &mut Criterion) {
     }
 }
 
-fn kernel_speeds(criterion: &mut Criterion) {
+fn kernels() -> Vec<(String, Kernel)> {
     let size = |size| NonZeroU16::new(size).unwrap();
-    let (input, mut output) = (kit::noise(1, KERNEL_LEN), vec![0; KERNEL_LEN]);
-    let best = Tier::active().unwrap();
     let mut kernels = vec![
         ("ZigZag encode".to_owned(), Kernel::ZigZagEncode),
         ("ZigZag decode".to_owned(), Kernel::ZigZagDecode),
     ];
-    for stride in [1, 4, 12] {
+    for stride in [1, 2, 4, 12] {
         kernels.push((
             format!("Delta encode, stride {stride}"),
             Kernel::DeltaEncode(size(stride)),
@@ -241,21 +246,33 @@ fn kernel_speeds(criterion: &mut Criterion) {
             Kernel::TransposeDecode(size(width)),
         ));
     }
+    kernels
+}
 
-    let mut on_best = group(criterion, &format!("{best} kernels on 120 kB"), KERNEL_LEN);
-    on_best.bench_function("peer memcpy", |b| {
-        b.iter(|| black_box(&mut output).copy_from_slice(black_box(&input)))
-    });
-    for (name, kernel) in kernels {
-        println!("target\tcpac: {best} kernels on 120 kB\t{name}\tfaster\t0.5");
-        on_best.bench_function(name, |b| {
-            b.iter(|| kernel.run(best, black_box(&input), black_box(&mut output)))
+fn kernel_speeds(criterion: &mut Criterion) {
+    let best = Tier::active().unwrap();
+    for (shown_len, len) in [SMALL, BLOCK] {
+        let (input, mut output) = (kit::noise(1, len), vec![0; len]);
+        let title = format!("{best} kernels on {shown_len}");
+        let mut on_best = group(criterion, &title, len);
+        on_best.bench_function("peer memcpy", |b| {
+            b.iter(|| black_box(&mut output).copy_from_slice(black_box(&input)))
         });
+        for (name, kernel) in kernels() {
+            println!("target\tcpac: {title}\t{name}\tfaster\t0.5");
+            on_best.bench_function(name, |b| {
+                b.iter(|| kernel.run(best, black_box(&input), black_box(&mut output)))
+            });
+        }
     }
-    on_best.finish();
+}
 
-    println!("target\tcpac: Delta decode, stride 1, on 120 kB\t{best}\tfaster\t4");
-    let mut by_tier = group(criterion, "Delta decode, stride 1, on 120 kB", KERNEL_LEN);
+fn tier_speeds(criterion: &mut Criterion) {
+    let (best, (shown_len, len)) = (Tier::active().unwrap(), SMALL);
+    let (input, mut output) = (kit::noise(1, len), vec![0; len]);
+    let title = format!("Delta decode, stride 1, on {shown_len}");
+    println!("target\tcpac: {title}\t{best}\tfaster\t4");
+    let mut by_tier = group(criterion, &title, len);
     let tiers: Vec<Tier> = Tier::supported().collect();
     for &tier in tiers.iter().rev() {
         let name = if tier == Tier::Scalar {
@@ -263,7 +280,7 @@ fn kernel_speeds(criterion: &mut Criterion) {
         } else {
             tier.name()
         };
-        let kernel = Kernel::DeltaDecode(size(1));
+        let kernel = Kernel::DeltaDecode(NonZeroU16::MIN);
         by_tier.bench_function(name, |b| {
             b.iter(|| kernel.run(tier, black_box(&input), black_box(&mut output)))
         });
@@ -275,6 +292,7 @@ criterion_group!(
     structured_sizes,
     corpus_sizes,
     profile_speeds,
-    kernel_speeds
+    kernel_speeds,
+    tier_speeds
 );
 criterion_main!(benches);

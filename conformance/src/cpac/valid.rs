@@ -84,9 +84,12 @@ fn add_frames(suite: &mut Suite) {
 
 /// Each of the eleven transforms with three back ends, and each handler with two.
 fn add_transforms(suite: &mut Suite) {
-    for (step, input) in samples::typical(2000) {
+    let free_text = samples::free_text(crate::cpac_transforms::free_text::SHORTEST);
+    for (step, input) in samples::typical(2000).into_iter().chain(free_text) {
         let (kind, backends) = match step {
-            Step::Handler(_) => ("handler", &[Backend::Zstd, Backend::Raw][..]),
+            Step::Handler(_) | Step::BwtHandler(_) => {
+                ("handler", &[Backend::Zstd, Backend::Raw][..])
+            }
             _ => (
                 "transform",
                 &[Backend::Zstd, Backend::Brotli, Backend::Raw][..],

@@ -2,7 +2,7 @@
 
 use dx_cpac::{Chain, Profile, Step};
 
-use super::samples::TYPICAL;
+use super::samples::{FREE_TEXT, TYPICAL};
 
 const MAX_LEN: usize = 1 << 16;
 
@@ -39,10 +39,8 @@ pub(super) fn round_trip(input: &[u8]) {
     let (data, chain) = match (decoded, input) {
         (Some(decoded), _) => decoded,
         (None, [choice, data @ ..]) => {
-            let step: Step = TYPICAL[usize::from(*choice) % TYPICAL.len()]
-                .0
-                .parse()
-                .unwrap();
+            let steps = [&TYPICAL[..], &FREE_TEXT].concat();
+            let step: Step = steps[usize::from(*choice) % steps.len()].0.parse().unwrap();
             (data.to_vec(), step.into())
         }
         (None, []) => return,

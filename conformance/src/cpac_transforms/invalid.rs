@@ -1,4 +1,4 @@
-//! TP frames with one fault each in a transform's parameters or data, written out by hand.
+//! TP frames with one fault each in a transform's parameters or data, spelled out byte by byte.
 
 use dx_core::Refusal;
 use dx_cpac::{Chain, DecodeOptions};
@@ -15,7 +15,7 @@ fn segment(len: u8, parts: &[&[u8]]) -> Vec<u8> {
     [&[2 * len + 1], &parts.concat()[..]].concat()
 }
 
-fn frame(chain: &str, payload: &[u8]) -> anyhow::Result<Vec<u8>> {
+pub(super) fn frame(chain: &str, payload: &[u8]) -> anyhow::Result<Vec<u8>> {
     Ok([
         b"TP\x01",
         &chain.parse::<Chain>()?.descriptor()[..],

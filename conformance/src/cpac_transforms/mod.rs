@@ -1,5 +1,6 @@
 //! The part of the CPAC suite that pins transforms, handlers and the choice among them.
 
+pub(crate) mod free_text;
 mod fuzz;
 mod gains;
 mod inference;
@@ -16,6 +17,7 @@ pub fn register(suite: &mut Suite) {
     invalid::register(suite);
     round_trips::register(suite);
     gains::register(suite);
+    free_text::register(suite);
     inference::register(suite);
     suite.fuzz("cpac_transform_decode", fuzz::decode);
     suite.fuzz("cpac_transform_round_trip", fuzz::round_trip);

@@ -48,7 +48,7 @@ fn fragments(most: usize) -> impl Strategy<Value = String> {
 }
 
 /// `data` from any offset on, with fragments put in.
-fn disturbed(data: Vec<u8>) -> impl Strategy<Value = Vec<u8>> {
+pub(super) fn disturbed(data: Vec<u8>) -> impl Strategy<Value = Vec<u8>> {
     let insertions = prop::collection::vec((any::<Index>(), fragments(4)), 0..8);
     (any::<Index>(), insertions).prop_map(move |(start, insertions)| {
         let mut data = data[start.index(data.len() / 2)..].to_vec();

@@ -30,11 +30,35 @@ pub const TYPICAL: [(&str, Generator); 16] = [
     ("log", log),
 ];
 
+/// The handlers that sort, with data that is mostly names.
+pub const FREE_TEXT: [(&str, Generator); 5] = [
+    ("csv-bwt", |len| names(len, "%id%,%name%\n")),
+    ("json-bwt", |len| {
+        names(len, "{\"id\":%id%,\"name\":\"%name%\"}\n")
+    }),
+    ("xml-bwt", |len| {
+        names(len, "<firm id=\"%id%\">%name%</firm>\n")
+    }),
+    ("yaml-bwt", |len| names(len, "- id: %id%\n  name: %name%\n")),
+    ("log-bwt", |len| {
+        names(len, "12:00:00 order %id% is for %name%\n")
+    }),
+];
+
 /// The steps of [`TYPICAL`], each with `len` bytes of its data.
 pub fn typical(len: usize) -> Vec<(Step, Vec<u8>)> {
+    generate(&TYPICAL, len)
+}
+
+/// The steps of [`FREE_TEXT`], each with `len` bytes of its data.
+pub fn free_text(len: usize) -> Vec<(Step, Vec<u8>)> {
+    generate(&FREE_TEXT, len)
+}
+
+fn generate(table: &[(&str, Generator)], len: usize) -> Vec<(Step, Vec<u8>)> {
     let sample =
-        |(step, data): (&str, Generator)| (step.parse().expect("the table is valid"), data(len));
-    TYPICAL.into_iter().map(sample).collect()
+        |(step, data): &(&str, Generator)| (step.parse().expect("the table is valid"), data(len));
+    table.iter().map(sample).collect()
 }
 
 /// Seeded random choices.
@@ -173,6 +197,20 @@ pub fn number_lines(len: usize) -> Vec<u8> {
     records(len, |index, dice| {
         (offset, level) = (offset + dice.below(100), level + dice.around_zero(9));
         format!("{} at {offset} is {level}\n", 7000 + index)
+    })
+}
+
+/// Records in `form`, each with a name that is made up of syllables and does not recur.
+fn names(len: usize, form: &str) -> Vec<u8> {
+    let syllables: Vec<&str> = "an bor chi del en for gan hol ing jas kel lum mar nov os pra"
+        .split(' ')
+        .collect();
+    records(len, |index, dice| {
+        let name: String = (0..8 + dice.below(12))
+            .map(|_| dice.pick(&syllables))
+            .collect();
+        form.replace("%id%", &index.to_string())
+            .replace("%name%", &name)
     })
 }
 

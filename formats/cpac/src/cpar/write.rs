@@ -98,7 +98,12 @@ pub(super) fn write(tree: &Tree, options: &WriteOptions, out: &mut dyn Output) -
     pipeline::ordered(
         options.threads.at_most(most_threads),
         tree.items().iter().flat_map(Part::all_of),
-        || (Encoder::new(&for_data), Encoder::new(&for_others)),
+        || {
+            (
+                Encoder::for_archive(&for_data),
+                Encoder::for_archive(&for_others),
+            )
+        },
         |(for_data, for_others), part| {
             // On source code and HTML, the search costs ten times the compression and finds little.
             let is_data = part.extension().and_then(Handler::for_extension).is_some();

@@ -7,13 +7,15 @@ use dx_core::{Error, Result};
 use super::descriptor::Descriptor;
 use super::{FrameKind, block, decompress};
 use crate::backend::Compressor;
-use crate::select::{self, Analysis};
+use crate::handler::FreeText;
+use crate::select::{self, Analysis, Search};
 use crate::{Chain, DecodeOptions, Options};
 
 /// One thread's means to encode blocks. The options must have been checked.
 pub(crate) struct Encoder<'a> {
     options: &'a Options,
     compressor: RefCell<Compressor<'a>>,
+    free_text: FreeText,
 }
 
 impl<'a> Encoder<'a> {
@@ -21,6 +23,15 @@ impl<'a> Encoder<'a> {
         Self {
             options,
             compressor: RefCell::new(options.compressor()),
+            free_text: FreeText::Sorted,
+        }
+    }
+
+    /// An encoder for the files of an archive, which must stay quick to extract.
+    pub(crate) fn for_archive(options: &'a Options) -> Self {
+        Self {
+            free_text: FreeText::Unsorted,
+            ..Self::new(options)
         }
     }
 
@@ -69,7 +80,8 @@ impl<'a> Encoder<'a> {
 
     fn select(&self, data: &[u8], extension: Option<&str>) -> Result<(Chain, Vec<u8>)> {
         let compress = |data: &[u8], seams: &[usize]| self.payload(data, seams);
-        let selection = select::select(data, self.options.profile, extension, &compress)?;
+        let selection =
+            Search::new(&compress, self.free_text).run(data, self.options.profile, extension)?;
         Ok((selection.chain, selection.payload))
     }
 

@@ -6,12 +6,13 @@ use std::ops::Range;
 use dx_core::{Cursor, Result};
 use foldhash::{HashMap, HashMapExt};
 
-use super::column_writer::{dictionary, text};
+use super::column_text::{FreeText, TextReader};
+use super::column_writer::dictionary;
 use super::table::MAX_COLUMNS;
 use crate::constraint::{Notation, Relation};
 use crate::transform::integers::Integers;
+use crate::transform::malformed;
 use crate::transform::wire::{Fields, Output};
-use crate::transform::{malformed, prefix_strip, tokenize};
 
 /// Where a value is in the output. A segment is short enough for 32 bits.
 #[derive(Clone, Copy)]
@@ -45,7 +46,7 @@ struct ColumnReader<'a> {
     prediction: Option<Prediction<'a>>,
     dictionary: Option<Dictionary<'a>>,
     numbers: Option<Numbers<'a>>,
-    text: Text,
+    text: TextReader,
 }
 
 struct Prediction<'a> {
@@ -67,14 +68,8 @@ struct Numbers<'a> {
     values: Integers<'a>,
 }
 
-struct Text {
-    bytes: Vec<u8>,
-    terminator: u8,
-    done: usize,
-}
-
 impl<'a> Columns<'a> {
-    pub fn read(input: &mut Cursor<'a>, text_len: usize) -> Result<Self> {
+    pub fn read(input: &mut Cursor<'a>, text_len: usize, free_text: FreeText) -> Result<Self> {
         let count = input.size(MAX_COLUMNS)?;
         // All values fit in the text, and there is at most one terminator for each of its bytes.
         let mut text_budget = 2 * text_len;
@@ -93,8 +88,8 @@ impl<'a> Columns<'a> {
                 columns.latest[source].keys = Some(HashMap::new());
             }
             let (dictionary, numbers) = (Dictionary::read(input)?, Numbers::read(input)?);
-            let text = Text::read(input, text_budget)?;
-            text_budget -= text.bytes.len();
+            let text = TextReader::read(input, text_budget, free_text)?;
+            text_budget -= text.len();
             columns.readers.push(ColumnReader {
                 prediction,
                 dictionary,
@@ -260,30 +255,5 @@ impl<'a> Numbers<'a> {
             0 => Ok(None),
             kind => Ok(Some((&self.notations[kind - 1], self.values.next()?))),
         }
-    }
-}
-
-impl Text {
-    fn read(input: &mut Cursor, budget: usize) -> Result<Text> {
-        let (form, terminator) = (input.u8()?, input.u8()?);
-        let bytes = Output::filled(input.size(budget)?, |output| match form {
-            text::PLAIN => output.push(input.string()?),
-            text::PREFIX_STRIPPED => prefix_strip::decode(input, output, terminator, u16::MAX),
-            text::TOKENIZED => tokenize::decode(input, output),
-            _ => Err(malformed("a column's text has an unknown form")),
-        })?;
-        Ok(Text {
-            bytes,
-            terminator,
-            done: 0,
-        })
-    }
-
-    fn next(&mut self) -> Result<&[u8]> {
-        let rest = &self.bytes[self.done..];
-        let len = memchr::memchr(self.terminator, rest)
-            .ok_or_else(|| malformed("a column runs out of values"))?;
-        self.done += len + 1;
-        Ok(&rest[..len])
     }
 }

@@ -2,9 +2,12 @@
 //! prediction, dictionary, numbers, text. The column's constraints say which forms of a stage
 //! are worth a try, and the estimated size picks among them.
 
+use std::rc::Rc;
+
+use super::column_text::{FreeText, TextStage};
 use crate::constraint::{Column, Notation, Predictor, Values};
+use crate::transform::integers;
 use crate::transform::wire::Writer;
-use crate::transform::{common_prefix, integers, prefix_strip, tokenize};
 
 /// The forms of the dictionary stage.
 pub(super) mod dictionary {
@@ -15,22 +18,15 @@ pub(super) mod dictionary {
     pub const FLAGGED: u8 = 2;
 }
 
-/// The forms of the text stage.
-pub(super) mod text {
-    pub const PLAIN: u8 = 0;
-    pub const PREFIX_STRIPPED: u8 = 1;
-    pub const TOKENIZED: u8 = 2;
-}
-
 /// A dictionary this small has indices of one byte.
 const SMALL_DICTIONARY: usize = 256;
-/// Less text than this does not repay a list of words.
-const TOKENIZE_FROM: usize = 4096;
 
 /// An encoding with its estimated size, so that no stage is measured twice.
 #[derive(Default)]
 struct Coded {
     out: Writer,
+    /// The last stage, which `out` does not hold yet. The cost includes it.
+    text: Option<Rc<TextStage>>,
     cost: usize,
 }
 
@@ -40,13 +36,22 @@ impl Coded {
         Coded {
             cost: out.cost(),
             out,
+            text: None,
         }
     }
 
     fn then(mut self, next: &Coded) -> Coded {
         self.out.append(&next.out);
+        self.text.clone_from(&next.text);
         self.cost += next.cost;
         self
+    }
+
+    fn finish(mut self, free_text: FreeText) -> Writer {
+        if let Some(text) = self.text {
+            text.write(free_text, &mut self.out);
+        }
+        self.out
     }
 
     fn or_cheaper(self, other: Coded) -> Coded {
@@ -54,14 +59,14 @@ impl Coded {
     }
 }
 
-pub(super) fn encode(index: usize, columns: &[Column]) -> Writer {
+pub(super) fn encode(index: usize, columns: &[Column], free_text: FreeText) -> Writer {
     let column = &columns[index];
     let all = &column.values;
     // Whatever is predicted, the values that are new to the column are usually the same ones.
     let entries = encode_list(&all.distinct);
     let unpredicted = Coded::new(|out| out.byte(0)).then(&encode_values(all, &entries));
     if all.distinct.len() == 1 {
-        return unpredicted.out;
+        return unpredicted.finish(free_text);
     }
     let predicted = Predictor::promising(index, columns).map(|predictor| {
         let outcomes: Vec<Option<bool>> = predictor.outcomes(column, columns).collect();
@@ -78,7 +83,9 @@ pub(super) fn encode(index: usize, columns: &[Column]) -> Writer {
         });
         hits.then(&rest)
     });
-    predicted.fold(unpredicted, Coded::or_cheaper).out
+    predicted
+        .fold(unpredicted, Coded::or_cheaper)
+        .finish(free_text)
 }
 
 /// `entries` is the encoding of `values.distinct`.
@@ -144,39 +151,10 @@ fn encode_list(list: &[&[u8]]) -> Coded {
 }
 
 fn encode_text(list: &[&[u8]]) -> Coded {
-    // Handlers step aside from text that has a zero byte.
-    let terminator = if list.iter().any(|value| value.contains(&b'\n')) {
-        0
-    } else {
-        b'\n'
-    };
-    let mut joined = Vec::new();
-    for value in list {
-        joined.extend_from_slice(value);
-        joined.push(terminator);
+    let text = TextStage::new(list);
+    Coded {
+        out: Writer::default(),
+        cost: text.cost(),
+        text: Some(Rc::new(text)),
     }
-    let coded = |form, body: Writer| {
-        Coded::new(|out| {
-            out.bytes.extend([form, terminator]);
-            out.size(joined.len());
-            out.append(&body);
-        })
-    };
-    let mut best = coded(text::PLAIN, Writer::with(|out| out.stream(&joined)));
-    let shared: usize = list
-        .windows(2)
-        .map(|pair| common_prefix(pair[0], pair[1]))
-        .sum();
-    if shared * 8 > joined.len() {
-        best = best.or_cheaper(coded(
-            text::PREFIX_STRIPPED,
-            prefix_strip::encode(&joined, terminator, u16::MAX),
-        ));
-    }
-    if joined.len() >= TOKENIZE_FROM
-        && let Some(body) = tokenize::encode(&joined)
-    {
-        best = best.or_cheaper(coded(text::TOKENIZED, body));
-    }
-    best
 }

@@ -67,7 +67,7 @@ impl Encoding {
     pub fn restore(
         input: &mut Cursor,
         output: &mut Output,
-        read_text: fn(&mut Cursor, &mut Output) -> Result<()>,
+        read_text: impl Fn(&mut Cursor, &mut Output) -> Result<()>,
     ) -> Result<()> {
         let unit_bytes = match input.u8()? {
             0 => return read_text(input, output),

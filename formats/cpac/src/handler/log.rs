@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::table::{Cutter, Name, Table, Vocabulary, lines, most_lines, skip_while};
-use super::{records, timestamp};
+use super::{FreeText, records, timestamp};
 use crate::transform::estimate;
 use crate::transform::wire::Writer;
 
@@ -85,7 +85,7 @@ pub(super) fn cut(text: &[u8]) -> Option<Table<'_>> {
     let cost = |&header_len: &usize| {
         let table = cut_with_header(sample, header_len);
         table.map_or(usize::MAX, |table| {
-            Writer::with(|out| records::write(&table, out)).cost()
+            Writer::with(|out| records::write(&table, FreeText::Unsorted, out)).cost()
         })
     };
     cut_with_header(text, HEADER_LENGTHS.into_iter().min_by_key(cost)?)

@@ -5,6 +5,7 @@
 //! The parsers are lexers that never fail, because a block may start or end anywhere.
 
 mod column_reader;
+mod column_text;
 mod column_writer;
 mod csv;
 mod encoding;
@@ -23,6 +24,7 @@ use dx_core::{Cursor, Result};
 use crate::constraint::ColumnReport;
 use crate::transform::estimate;
 use crate::transform::wire::{Output, Writer};
+pub(crate) use column_text::FreeText;
 use encoding::Encoding;
 use table::Table;
 
@@ -115,12 +117,12 @@ impl Handler {
     }
 
     /// `None` if the input is binary, or has no field of this handler's kind.
-    pub(crate) fn encode(self, input: &[u8]) -> Option<Writer> {
+    pub(crate) fn encode(self, input: &[u8], free_text: FreeText) -> Option<Writer> {
         let (encoding, text) = Encoding::narrow(input, false)?;
         let table = self.cut(&text)?;
         Some(Writer::with(|out| {
             encoding.write(text.len(), out);
-            records::write(&table, out);
+            records::write(&table, free_text, out);
         }))
     }
 
@@ -143,6 +145,8 @@ impl fmt::Display for Handler {
     }
 }
 
-pub(crate) fn decode(input: &mut Cursor, output: &mut Output) -> Result<()> {
-    Encoding::restore(input, output, records::read)
+pub(crate) fn decode(input: &mut Cursor, output: &mut Output, free_text: FreeText) -> Result<()> {
+    Encoding::restore(input, output, |input, output| {
+        records::read(input, output, free_text)
+    })
 }

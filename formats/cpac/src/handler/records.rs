@@ -3,26 +3,27 @@
 use dx_core::{Cursor, Result};
 
 use super::column_reader::Columns;
+use super::column_text::FreeText;
 use super::column_writer;
 use super::table::Table;
 use crate::transform::integers::{self, Integers};
 use crate::transform::malformed;
 use crate::transform::wire::{Fields, Output, Writer, cursor};
 
-pub(super) fn write(table: &Table, out: &mut Writer) {
+pub(super) fn write(table: &Table, free_text: FreeText, out: &mut Writer) {
     out.stream(&table.templates);
     integers::write(&table.records, out);
     out.size(table.columns.len());
     for index in 0..table.columns.len() {
-        out.append(&column_writer::encode(index, &table.columns));
+        out.append(&column_writer::encode(index, &table.columns, free_text));
     }
 }
 
-pub(super) fn read(input: &mut Cursor, output: &mut Output) -> Result<()> {
+pub(super) fn read(input: &mut Cursor, output: &mut Output, free_text: FreeText) -> Result<()> {
     let templates = input.string()?;
     let starts = template_starts(templates)?;
     let mut records = Integers::read(input)?;
-    let mut columns = Columns::read(input, output.room())?;
+    let mut columns = Columns::read(input, output.room(), free_text)?;
     // Without these two rules, empty fields and records could keep a reader busy for ever.
     let mut fields_left = output.room();
     while output.room() > 0 {

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::survey::{Content, Survey};
 use super::{Compress, Profile, Search};
 use crate::constraint::ColumnReport;
-use crate::handler::Handler;
+use crate::handler::{FreeText, Handler};
 use crate::simd::Tier;
 use crate::transform::{Chain, Step};
 
@@ -65,10 +65,7 @@ pub fn analyze(
     extension: Option<&str>,
     compress: Compress,
 ) -> Result<Analysis> {
-    let mut search = Search {
-        compress,
-        trials: Vec::new(),
-    };
+    let mut search = Search::new(compress, FreeText::Sorted);
     let selection = search.run(input, profile, extension)?;
     let plain = search
         .trials
@@ -81,7 +78,7 @@ pub fn analyze(
 
     let survey = Survey::of(input, extension);
     let chosen = match selection.chain.steps() {
-        &[Step::Handler(handler)] => Some(handler),
+        &[Step::Handler(handler) | Step::BwtHandler(handler)] => Some(handler),
         _ => None,
     };
     let mut handlers = chosen.iter().chain(&survey.handlers);

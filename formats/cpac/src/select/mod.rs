@@ -6,7 +6,8 @@ mod survey;
 
 use dx_core::Result;
 
-use crate::transform::{Chain, estimate};
+use crate::handler::FreeText;
+use crate::transform::{Chain, Step, estimate};
 use survey::Survey;
 
 pub use analysis::{Analysis, Trial, analyze};
@@ -19,6 +20,8 @@ const SAMPLE: usize = 64 << 10;
 const FAST_SHORTEST: usize = 64 << 10;
 /// Fast samples one part in this many.
 const FAST_SAMPLE_SHARE: usize = 64;
+/// Sorted text is slow to read, so Auto wants it to save one part in this many.
+const SORTING_GAIN: usize = 16;
 
 /// A back end. It gets the bytes to compress and their seams: ascending offsets where one
 /// column or plane ends, at which it does well to start new entropy tables.
@@ -65,20 +68,25 @@ pub fn select(
     extension: Option<&str>,
     compress: Compress,
 ) -> Result<Selection> {
-    Search {
-        compress,
-        trials: Vec::new(),
-    }
-    .run(input, profile, extension)
+    Search::new(compress, FreeText::Sorted).run(input, profile, extension)
 }
 
-struct Search<'a> {
+pub(crate) struct Search<'a> {
     compress: Compress<'a>,
+    free_text: FreeText,
     trials: Vec<Trial>,
 }
 
-impl Search<'_> {
-    fn run(
+impl<'a> Search<'a> {
+    pub(crate) fn new(compress: Compress<'a>, free_text: FreeText) -> Self {
+        Self {
+            compress,
+            free_text,
+            trials: Vec::new(),
+        }
+    }
+
+    pub(crate) fn run(
         &mut self,
         input: &[u8],
         profile: Profile,
@@ -91,15 +99,48 @@ impl Search<'_> {
             return self.attempt(Chain::default(), input);
         }
         let survey = Survey::of(input, extension);
-        let mut candidates = profile.candidates(&survey, input);
+        let candidates = profile.candidates(&survey, input);
         let samples = matches!(profile, Profile::Auto | Profile::Balanced);
         if samples && input.len() > 2 * SAMPLE && !candidates.is_empty() {
-            let winner = self
-                .best_of(candidates, &survey.sample(input, SAMPLE))?
-                .chain;
-            candidates = Vec::from_iter((!winner.is_empty()).then_some(winner));
+            let sample = survey.sample(input, SAMPLE);
+            let winner = self.best_for(profile, candidates, &sample)?.chain;
+            return self.best_of(
+                Vec::from_iter((!winner.is_empty()).then_some(winner)),
+                input,
+            );
         }
-        self.best_of(candidates, input)
+        self.best_for(profile, candidates, input)
+    }
+
+    /// As `best_of`, after which Auto and Max try the best handler again with its text sorted.
+    fn best_for(
+        &mut self,
+        profile: Profile,
+        candidates: Vec<Chain>,
+        input: &[u8],
+    ) -> Result<Selection> {
+        let best = self.best_of(candidates, input)?;
+        let least_gain = match (self.free_text, profile) {
+            (FreeText::Sorted, Profile::Auto) => best.size() / SORTING_GAIN,
+            (FreeText::Sorted, Profile::Max) => 0,
+            _ => return Ok(best),
+        };
+        let handlers = self
+            .trials
+            .iter()
+            .filter_map(|trial| match *trial.chain.steps() {
+                [Step::Handler(handler)] => Some((trial.size, handler)),
+                _ => None,
+            });
+        let Some((_, handler)) = handlers.min_by_key(|&(size, _)| size) else {
+            return Ok(best);
+        };
+        let sorted = self.attempt(Step::BwtHandler(handler).into(), input)?;
+        Ok(if sorted.size() + least_gain < best.size() {
+            sorted
+        } else {
+            best
+        })
     }
 
     /// The best of `candidates` and of no transform at all.

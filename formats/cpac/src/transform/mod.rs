@@ -2,6 +2,7 @@
 //!
 //! Their layouts are in `docs/formats/cpac-transforms.md`.
 
+pub(crate) mod bwt;
 mod chain;
 mod dedup;
 pub(crate) mod estimate;

@@ -11,7 +11,7 @@ use super::{
     dedup, field_lz, float_split, malformed, parse_int, prefix_strip, range_pack, rolz, segments,
     tokenize,
 };
-use crate::handler::{self, Handler};
+use crate::handler::{self, FreeText, Handler};
 use crate::simd::Kernel;
 
 /// One transform with its parameters. Every step is exactly reversible on any bytes.
@@ -58,6 +58,9 @@ pub enum Step {
     ParseInt,
     /// Splits structured text into columns.
     Handler(Handler),
+    /// As [`Step::Handler`], and codes columns of free text by the Burrows-Wheeler transform.
+    /// They come out smaller, and take several times as long to write and to read.
+    BwtHandler(Handler),
 }
 
 /// Every kind of step, with the parameters that its bare name stands for.
@@ -84,6 +87,7 @@ fn kinds() -> impl Iterator<Item = Step> {
     transforms
         .into_iter()
         .chain(Handler::ALL.iter().copied().map(Step::Handler))
+        .chain(Handler::ALL.iter().copied().map(Step::BwtHandler))
 }
 
 impl Step {
@@ -101,6 +105,11 @@ impl Step {
             Step::Dedup => (0x0a, "dedup"),
             Step::ParseInt => (0x0b, "parse-int"),
             Step::Handler(handler) => (handler as u8, handler.name()),
+            Step::BwtHandler(Handler::Csv) => (0x30, "csv-bwt"),
+            Step::BwtHandler(Handler::Json) => (0x31, "json-bwt"),
+            Step::BwtHandler(Handler::Xml) => (0x32, "xml-bwt"),
+            Step::BwtHandler(Handler::Yaml) => (0x33, "yaml-bwt"),
+            Step::BwtHandler(Handler::Log) => (0x34, "log-bwt"),
         }
     }
 
@@ -200,7 +209,12 @@ impl Step {
             }),
             Step::Dedup => segments::encode(input, dedup::encode),
             Step::ParseInt => segments::encode(input, parse_int::encode),
-            Step::Handler(handler) => segments::encode(input, |part| handler.encode(part)),
+            Step::Handler(handler) => {
+                segments::encode(input, |part| handler.encode(part, FreeText::Unsorted))
+            }
+            Step::BwtHandler(handler) => {
+                segments::encode(input, |part| handler.encode(part, FreeText::Sorted))
+            }
         })
     }
 
@@ -222,7 +236,12 @@ impl Step {
             }),
             Step::Dedup => segments::decode(input, max_len, dedup::decode),
             Step::ParseInt => segments::decode(input, max_len, parse_int::decode),
-            Step::Handler(_) => segments::decode(input, max_len, handler::decode),
+            Step::Handler(_) => segments::decode(input, max_len, |body, output| {
+                handler::decode(body, output, FreeText::Unsorted)
+            }),
+            Step::BwtHandler(_) => segments::decode(input, max_len, |body, output| {
+                handler::decode(body, output, FreeText::Sorted)
+            }),
         }
     }
 }
