@@ -94,10 +94,15 @@ pub fn run(input: &Input, ours: &[Archiver], skip_max: bool, work: &Path) -> Res
     let work = tempfile::tempdir_in(work)?;
     let (peers, missing) = Archiver::peers();
     let with_levels = |archiver: &Archiver| {
-        let levels = ["fast", "max"]
-            .into_iter()
-            .filter(|&level| archiver.name == "dxp" && !(skip_max && level == "max"));
-        let others: Vec<_> = levels.map(|level| archiver.at_level(level)).collect();
+        let levels: &[&str] = match archiver.name.as_str() {
+            "dxp" if !skip_max => &["fast", "max"],
+            "dxp" | "tar.gz" => &["fast"],
+            _ => &[],
+        };
+        let others: Vec<_> = levels
+            .iter()
+            .map(|level| archiver.at_level(level))
+            .collect();
         [vec![archiver.clone()], others].concat()
     };
     let mut contenders = (ours.iter().flat_map(with_levels).chain(peers))

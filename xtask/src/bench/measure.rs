@@ -11,9 +11,9 @@ use anyhow::{Context, Result, ensure};
 const WATCH_INTERVAL: Duration = Duration::from_millis(1);
 
 /// A command is repeated until it has taken this long in all, within the bounds on runs.
-const TIME_FOR_EACH: f64 = 0.8;
+const TIME_FOR_EACH: f64 = 3.0;
 const MIN_RUNS: usize = 3;
-const MAX_RUNS: usize = 25;
+const MAX_RUNS: usize = 41;
 /// A command that takes this long is run only once.
 const SLOW: f64 = 3.0;
 
