@@ -1,6 +1,7 @@
 //! Recognises binary data made of fixed-width elements.
 
 use std::num::NonZeroU16;
+use std::ops::RangeInclusive;
 
 use foldhash::HashSet;
 
@@ -50,39 +51,34 @@ impl Array {
         })
     }
 
-    /// The elements as little-endian integers, signed if that gives the narrower range.
-    fn integers(self, input: &[u8]) -> Option<(Vec<i64>, Numbers)> {
+    /// The elements as little-endian integers. They have eight bytes at most.
+    fn integers(self, input: &[u8], signed: bool) -> impl Iterator<Item = i64> {
         let width = usize::from(self.width.get());
-        if !matches!(width, 1 | 2 | 4 | 8) {
-            return None;
-        }
-        let unsigned: Vec<i64> = input
+        let unused = if signed { 64 - 8 * width } else { 0 };
+        input
             .chunks_exact(width)
-            .map(|bytes| little_endian(bytes) as i64)
-            .collect();
-        let unused = 64 - 8 * width;
-        let signed: Vec<i64> = unsigned
-            .iter()
-            .map(|value| value << unused >> unused)
-            .collect();
-        let readings = [unsigned, signed].map(|values| {
-            let numbers = Numbers::of(&values);
-            (values, numbers)
-        });
-        readings
-            .into_iter()
-            .min_by_key(|(_, numbers)| numbers.span())
+            .map(move |bytes| (little_endian(bytes) as i64) << unused >> unused)
     }
 
-    /// The range of the elements, if they can be integers.
-    pub fn range(self, input: &[u8]) -> Option<Numbers> {
-        Some(self.integers(input)?.1)
+    /// The range of the elements, if they can be integers. They are signed if that narrows it.
+    pub fn range(self, input: &[u8]) -> Option<RangeInclusive<i64>> {
+        if !matches!(self.width.get(), 1 | 2 | 4 | 8) {
+            return None;
+        }
+        let bounds = |signed| {
+            let each = self.integers(input, signed).map(|value| (value, value));
+            each.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+        };
+        let readings = [false, true].into_iter().filter_map(bounds);
+        let (min, max) = readings.min_by_key(|&(min, max)| max.abs_diff(min))?;
+        Some(min..=max)
     }
 
     pub fn report(self, input: &[u8]) -> ColumnReport {
         let mut constraints = Vec::new();
-        if let Some((values, numbers)) = self.integers(input) {
-            constraints = numbers.constraints(|value| value.to_string());
+        if let Some(range) = self.range(input) {
+            let values: Vec<i64> = self.integers(input, *range.start() < 0).collect();
+            constraints = Numbers::of(&values).constraints(|value| value.to_string());
             let distinct = values.iter().collect::<HashSet<_>>().len();
             constraints
                 .extend(is_enum(distinct, values.len()).then_some(Constraint::Enum { distinct }));

@@ -104,8 +104,8 @@ fn suited_chains(survey: &Survey, input: &[u8]) -> Vec<Chain> {
             chains = plane_chains(array);
             let range = array.range(input);
             steps.extend(range.map(|range| Step::RangePack {
-                min: range.min as u64,
-                max: range.max as u64,
+                min: *range.start() as u64,
+                max: *range.end() as u64,
             }));
             steps.extend(matches!(array.width.get(), 4 | 8).then_some(Step::FloatSplit));
             steps.extend(matches!(array.width.get(), 2 | 4 | 8 | 16).then_some(Step::FieldLz));
