@@ -1,8 +1,10 @@
 //! Fuzz bodies that go straight to the transforms, past any back end and checksum.
 
-use dx_cpac::{Chain, Profile, Step};
+use anyhow::{Context, Result};
+use dx_cpac::{Backend, Chain, Profile, Step};
 
-use super::samples::{FREE_TEXT, TYPICAL};
+use super::samples::{self, FREE_TEXT, TYPICAL};
+use crate::kit;
 
 const MAX_LEN: usize = 1 << 16;
 
@@ -12,7 +14,30 @@ fn chain_and_payload(input: &[u8]) -> Option<(Chain, &[u8])> {
     let descriptor = input
         .strip_prefix(b"TP\x01")
         .or_else(|| input.get(CP_HEADER..))?;
-    Chain::from_descriptor(descriptor).ok()
+    let descriptor = without_checksum(descriptor).unwrap_or_else(|| descriptor.to_vec());
+    let (chain, payload) = Chain::from_descriptor(&descriptor).ok()?;
+    Some((chain, &input[input.len() - payload.len()..]))
+}
+
+/// Every CP frame with transforms starts its descriptor with the checksum step, which is no [`Step`].
+fn without_checksum(descriptor: &[u8]) -> Option<Vec<u8>> {
+    const LENGTH_AND_CRC: usize = 6;
+    let [count, 0x80, rest @ ..] = descriptor else {
+        return None;
+    };
+    let count = count.checked_sub(1)?;
+    let (ids, params) = rest.split_at_checked(count.into())?;
+    Some([&[count], ids, params.get(LENGTH_AND_CRC..)?].concat())
+}
+
+/// A frame such as the goldens reaches the decoder of its step.
+pub(super) fn check_seeds() -> Result<()> {
+    for (step, data) in samples::typical(1000) {
+        let frame = dx_cpac::compress(&data, &super::with_chain(Backend::Raw, step.into()))?;
+        let (chain, payload) = chain_and_payload(&frame).context(step)?;
+        kit::same_bytes(&data, &chain.reverse(payload.to_vec(), MAX_LEN)?)?;
+    }
+    Ok(())
 }
 
 /// Any bytes are refused, or restored within the bound.

@@ -19,6 +19,7 @@ pub fn register(suite: &mut Suite) {
     gains::register(suite);
     free_text::register(suite);
     inference::register(suite);
+    suite.exhaustive("transform-fuzzers-read-their-seeds", fuzz::check_seeds);
     suite.fuzz("cpac_transform_decode", fuzz::decode);
     suite.fuzz("cpac_transform_round_trip", fuzz::round_trip);
 }
