@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use dx_core::{Refusal, Threads};
 use dx_cpac::{Backend, DecodeOptions, FrameKind, Options, StreamReader, StreamWriter};
 
-use super::{decompress, framed, quick};
+use super::{decompress, framed, quick, standard_frame};
 use crate::{Suite, kit};
 
 pub(super) fn add_to(suite: &mut Suite) {
@@ -20,6 +20,7 @@ pub(super) fn add_to(suite: &mut Suite) {
     suite.exhaustive("stream-reader-agrees-on-damage", check_damage);
     suite.exhaustive("stream-writer-holds-to-its-length", check_length);
     suite.exhaustive("stream-reader-keeps-the-cap", check_cap);
+    suite.exhaustive("stream-reader-holds-one-oversized-block", check_oversized);
 }
 
 fn options() -> Options {
@@ -110,6 +111,20 @@ fn check_length() -> Result<()> {
     ensure!(writer.write_all(b"12345").is_err(), "too much was accepted");
     writer.write_all(b"123")?;
     ensure!(writer.finish().is_err(), "too little was accepted");
+    Ok(())
+}
+
+/// Small blocks make a large batch, which must not fill up with frames of any length.
+fn check_oversized() -> Result<()> {
+    let block = standard_frame(0, 256, &[], &[0; 5000]);
+    let block = [&(block.len() as u32).to_le_bytes()[..], &block].concat();
+    let header = &dx_cpac::compress(&[0; 1024], &options())?[..19];
+    let frame = [header, &block.repeat(4)].concat();
+    let (mut unread, mut decoding) = (&frame[..], DecodeOptions::default());
+    decoding.threads = Threads::new(4);
+    let outcome = StreamReader::new(&mut unread, decoding)?.read(&mut [0]);
+    ensure!(outcome.is_err(), "the block was accepted");
+    ensure!(unread.len() == 3 * block.len(), "more blocks were read");
     Ok(())
 }
 

@@ -117,6 +117,11 @@ pub(super) fn register(suite: &mut Suite) {
     suite.property("numbers-keep-their-notation", 96, numeric_table, |table| {
         check(&"csv".parse()?, table.as_bytes())
     });
+    suite.exhaustive("columns-depend-on-empty-values-too", || {
+        let row = |byte: &u8| ["a,first\n", ",second\n", "aa,third\n"][usize::from(byte % 3)];
+        let table: String = kit::noise(1, 3000).iter().map(row).collect();
+        check(&"csv".parse()?, table.as_bytes())
+    });
     suite.exhaustive("steps-survive-damage", survive_damage);
     suite.exhaustive("steps-refuse-to-pass-the-bound", || {
         for (step, data) in samples::typical(1000) {

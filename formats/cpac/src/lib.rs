@@ -25,6 +25,7 @@ mod cpar;
 mod cphe;
 mod frame;
 mod handler;
+mod memory;
 mod options;
 mod select;
 mod simd;

@@ -4,7 +4,8 @@ use dx_core::Result;
 
 #[cfg(feature = "lzham")]
 use super::lzham;
-use super::{Backend, Dictionary, Emit, brotli, gzip, lz, no_memory, xz, zstd};
+use super::{Backend, Dictionary, Emit, brotli, gzip, lz, xz, zstd};
+use crate::memory;
 
 /// Compresses blocks with one back end and level.
 pub(crate) struct Compressor<'a> {
@@ -80,8 +81,7 @@ impl<'a> Decompressor<'a> {
                 }
                 let mut data = Vec::new();
                 self.stream(backend, payload, max_len, &mut |piece| {
-                    data.try_reserve(piece.len())
-                        .map_err(|_| no_memory(max_len))?;
+                    data.try_reserve(piece.len()).map_err(memory::exhausted)?;
                     data.extend_from_slice(piece);
                     Ok(())
                 })?;

@@ -2,7 +2,8 @@
 
 use dx_core::Result;
 
-use super::{Backend, zeroed};
+use super::Backend;
+use crate::memory::zeroed;
 
 /// One length byte adds at most 255 bytes to an LZ4 match.
 const LZ4_MAX_RATIO: usize = 255;

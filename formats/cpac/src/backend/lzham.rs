@@ -9,7 +9,8 @@ use std::ptr;
 use dx_core::{Cursor, Refusal, Result};
 use lzham_sys::{lzham_compress_params, lzham_decompress_params};
 
-use super::{Backend, zeroed};
+use super::Backend;
+use crate::memory::zeroed;
 
 // Declared again because lzham-sys takes `size_t` for `c_ulong`, which is wrong on Windows.
 unsafe extern "C" {

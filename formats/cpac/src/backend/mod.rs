@@ -178,21 +178,3 @@ impl FromStr for Backend {
         })
     }
 }
-
-/// An empty vector with room for `len` bytes. Lack of memory is an error, not an abort.
-fn reserve(len: usize) -> Result<Vec<u8>> {
-    let mut buffer = Vec::new();
-    buffer.try_reserve_exact(len).map_err(|_| no_memory(len))?;
-    Ok(buffer)
-}
-
-fn no_memory(len: usize) -> Error {
-    Refusal::LimitExceeded.because(format!("there is no memory for a block of {len} bytes"))
-}
-
-/// As [`reserve`], filled with zeros.
-fn zeroed(len: usize) -> Result<Vec<u8>> {
-    let mut buffer = reserve(len)?;
-    buffer.resize(len, 0);
-    Ok(buffer)
-}

@@ -5,7 +5,8 @@ use zstd::zstd_safe::zstd_sys::ZSTD_EndDirective::{ZSTD_e_end, ZSTD_e_flush};
 use zstd::zstd_safe::{self, CCtx, CParameter, DCtx, ErrorCode, InBuffer, OutBuffer};
 
 use super::pump::{Advance, pump};
-use super::{Backend, Dictionary, Emit, reserve};
+use super::{Backend, Dictionary, Emit};
+use crate::memory::reserve;
 
 const MAGIC: [u8; 4] = 0xfd2f_b528_u32.to_le_bytes();
 

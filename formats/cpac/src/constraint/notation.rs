@@ -222,7 +222,8 @@ impl Notation {
     }
 
     pub fn read(input: &mut Cursor) -> Result<Notation> {
-        let notation = Notation::new(input.string()?.to_vec(), input.signed()?);
+        let len = input.size(MAX_PATTERN)?;
+        let notation = Notation::new(input.take(len as u64)?.to_vec(), input.signed()?);
         notation.ok_or_else(|| malformed("a notation for numbers is invalid"))
     }
 }

@@ -78,7 +78,8 @@ impl<'a> Part<'a> {
 pub(super) fn write(tree: &Tree, options: &WriteOptions, out: &mut dyn Output) -> Result<()> {
     let count = u32::try_from(tree.items().len())
         .map_err(|_| Error::unusable("a cpar archive holds fewer than 2^32 entries"))?;
-    // The thread counts keep the parts under way and the zstd contexts within 256 MB.
+    // The thread counts keep the parts under way and the zstd contexts within 256 MB. A handler
+    // needs more, on a file of very short fields.
     let (profiles, level, most_threads) = match options.level {
         Level::Fast => ([Profile::Fast, Profile::Fast], 1, 8),
         Level::Default => ([Profile::Auto, Profile::Fast], 3, 6),

@@ -11,7 +11,7 @@ use super::stream_header::StreamHeader;
 use super::{FrameKind, unexpected};
 use crate::backend::{Decompressor, Emit};
 use crate::options::threads_for_blocks;
-use crate::{Backend, Chain, DecodeOptions, Progress};
+use crate::{Backend, Chain, DecodeOptions, Progress, memory};
 
 /// Decompresses a CP, CPBL, TP or CS frame into memory.
 pub fn decompress(frame: &[u8], options: &DecodeOptions) -> Result<Vec<u8>> {
@@ -124,7 +124,8 @@ impl<'a> Frame<'a> {
     }
 
     /// Writes the original data to `out`, with only a few blocks in memory at a time, and returns
-    /// its size. After an error, `out` has received the blocks before the faulty one.
+    /// its size. After an error, `out` has received the blocks before the faulty one, and perhaps
+    /// some of that one if it is larger than 16 MiB.
     pub fn decompress_to(
         &self,
         mut out: impl Write + Send,
@@ -184,7 +185,7 @@ impl<'a> Frame<'a> {
                 if applied.len() > descriptor.chain.max_applied_len(max_len) {
                     options.check_block(applied.len() as u64)?;
                 }
-                emit(&descriptor.restore(applied.to_vec(), max_len)?)
+                emit(&descriptor.restore(memory::copy(applied)?, max_len)?)
             }
         }
     }

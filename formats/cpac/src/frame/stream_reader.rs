@@ -81,9 +81,14 @@ impl<'a, R: Read> StreamReader<'a, R> {
             let (frame, block_size) = self
                 .read_block()
                 .map_err(in_block(self.blocks_read as usize))?;
+            // The batch is sized by the header, which says nothing of such a frame.
+            let is_oversized = frame.len() as u64 > 2 * u64::from(self.header.block_size);
             frames.push(frame);
             expanded += u64::from(block_size);
             self.blocks_read += 1;
+            if is_oversized {
+                break;
+            }
         }
         let is_last = self.blocks_read == count;
         if expanded > size || (is_last && expanded != size) {

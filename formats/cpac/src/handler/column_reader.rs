@@ -1,15 +1,19 @@
 //! Decodes columns one value at a time, straight into the output. Earlier values are
 //! remembered as ranges of that output.
 
+use std::hash::BuildHasher;
 use std::ops::Range;
 
 use dx_core::{Cursor, Result};
+use foldhash::fast::RandomState;
 use foldhash::{HashMap, HashMapExt};
+use hashbrown::HashTable;
 
 use super::column_text::{FreeText, TextReader};
 use super::column_writer::dictionary;
 use super::table::MAX_COLUMNS;
 use crate::constraint::{Notation, Relation};
+use crate::memory;
 use crate::transform::integers::Integers;
 use crate::transform::malformed;
 use crate::transform::wire::{Fields, Output};
@@ -37,9 +41,34 @@ pub(super) struct Columns<'a> {
 #[derive(Clone, Default)]
 struct Latest {
     value: Option<Span>,
-    /// Numbers the different values, if another column is keyed on this one.
-    keys: Option<HashMap<Box<[u8]>, u32>>,
+    /// Only if a column is keyed on this one.
+    keys: Option<Keys>,
     key: Option<u32>,
+}
+
+/// Where each different value of a column first occurs. A few bytes of frame can make millions of
+/// values, so none is copied.
+#[derive(Clone, Default)]
+struct Keys {
+    firsts: HashTable<Span>,
+    hasher: RandomState,
+}
+
+impl Keys {
+    /// A number that equal values share: where the first of them ends, or 0 if they are empty.
+    fn key_of(&mut self, span: Span, text: &[u8]) -> Result<u32> {
+        let value = &text[span.range()];
+        if value.is_empty() {
+            return Ok(0);
+        }
+        let hash_of = |span: &Span| self.hasher.hash_one(&text[span.range()]);
+        self.firsts
+            .try_reserve(1, hash_of)
+            .map_err(memory::exhausted)?;
+        let is_same = |first: &Span| text[first.range()] == *value;
+        let first = self.firsts.entry(hash_of(&span), is_same, hash_of);
+        Ok(first.or_insert(span).get().1)
+    }
 }
 
 struct ColumnReader<'a> {
@@ -85,7 +114,7 @@ impl<'a> Columns<'a> {
                 ..
             }) = prediction
             {
-                columns.latest[source].keys = Some(HashMap::new());
+                columns.latest[source].keys = Some(Keys::default());
             }
             let (dictionary, numbers) = (Dictionary::read(input)?, Numbers::read(input)?);
             let text = TextReader::read(input, text_budget, free_text)?;
@@ -108,14 +137,10 @@ impl<'a> Columns<'a> {
         let start = output.position();
         reader.restore_next(&self.latest, output)?;
 
-        let latest = &mut self.latest[column];
-        latest.value = Some(Span::since(start, output));
+        let (latest, span) = (&mut self.latest[column], Span::since(start, output));
+        latest.value = Some(span);
         if let Some(keys) = &mut latest.keys {
-            let (value, unused) = (&output.bytes()[start..], keys.len() as u32);
-            latest.key = keys
-                .get(value)
-                .copied()
-                .or_else(|| Some(*keys.entry(value.into()).or_insert(unused)));
+            latest.key = Some(keys.key_of(span, output.bytes())?);
         }
         Ok(())
     }
@@ -136,9 +161,9 @@ impl ColumnReader<'_> {
             && prediction.relation == Relation::Keyed
             && let Some(key) = latest[prediction.source].key
         {
-            prediction
-                .last_by_key
-                .insert(key, Span::since(start, output));
+            let last_by_key = &mut prediction.last_by_key;
+            last_by_key.try_reserve(1).map_err(memory::exhausted)?;
+            last_by_key.insert(key, Span::since(start, output));
         }
         Ok(())
     }
@@ -165,7 +190,7 @@ impl ColumnReader<'_> {
             None => output.push(self.text.next()?)?,
         }
         if let Some(dictionary) = &mut self.dictionary {
-            dictionary.entries.push(Span::since(start, output));
+            memory::push(&mut dictionary.entries, Span::since(start, output))?;
         }
         Ok(())
     }

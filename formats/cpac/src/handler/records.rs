@@ -6,6 +6,7 @@ use super::column_reader::Columns;
 use super::column_text::FreeText;
 use super::column_writer;
 use super::table::Table;
+use crate::memory;
 use crate::transform::integers::{self, Integers};
 use crate::transform::malformed;
 use crate::transform::wire::{Fields, Output, Writer, cursor};
@@ -50,7 +51,7 @@ fn template_starts(templates: &[u8]) -> Result<Vec<u32>> {
     let mut rest = cursor(templates);
     let mut starts = Vec::new();
     while !rest.is_empty() {
-        starts.push((templates.len() - rest.rest().len()) as u32);
+        memory::push(&mut starts, (templates.len() - rest.rest().len()) as u32)?;
         rest.string()?;
         while rest.varint()? != 0 {
             rest.string()?;

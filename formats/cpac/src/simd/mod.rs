@@ -88,7 +88,7 @@ impl Kernel {
 
     /// Runs the kernel on the active tier, into a new buffer.
     pub(crate) fn to_vec(self, input: &[u8]) -> Result<Vec<u8>> {
-        let mut output = vec![0; input.len()];
+        let mut output = crate::memory::zeroed(input.len())?;
         self.run(Tier::active()?, input, &mut output)?;
         Ok(output)
     }

@@ -90,7 +90,7 @@ impl Chain {
     /// Transforms `input`.
     ///
     /// # Errors
-    /// Only if `DX_SIMD` names a tier that cannot be used.
+    /// Only if `DX_SIMD` names a tier that cannot be used, or memory runs out.
     pub fn apply<'a>(&self, input: &'a [u8]) -> Result<Cow<'a, [u8]>> {
         Ok(self.apply_with_seams(input)?.0)
     }
@@ -113,7 +113,7 @@ impl Chain {
     /// against that bound before memory is set aside for it.
     ///
     /// # Errors
-    /// If the data is damaged, or would be longer than `max_len`.
+    /// If the data is damaged, would be longer than `max_len`, or does not fit in memory.
     pub fn reverse(&self, mut data: Vec<u8>, max_len: usize) -> Result<Vec<u8>> {
         if data.len() > self.max_applied_len(max_len) {
             return Err(too_large(max_len));

@@ -47,5 +47,5 @@ pub(super) fn encode(input: &[u8]) -> Option<Writer> {
 }
 
 pub(super) fn decode(input: &mut Cursor, output: &mut Output) -> Result<()> {
-    matches::decode(input, 1, output, |distance, _| Some(distance))
+    matches::decode(input, 1, output, |distance, _| Ok(Some(distance)))
 }

@@ -55,6 +55,6 @@ pub(super) fn decode(input: &mut Cursor, output: &mut Output) -> Result<()> {
     if !WIDTHS.contains(&width) {
         return Err(malformed("the field width is not 2, 4, 8 or 16"));
     }
-    matches::decode(input, width, output, |fields, _| Some(fields * width))?;
+    matches::decode(input, width, output, |fields, _| Ok(Some(fields * width)))?;
     output.push(input.string()?)
 }

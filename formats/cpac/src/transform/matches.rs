@@ -5,6 +5,7 @@ use dx_core::{Cursor, Result};
 use super::integers::{self, Integers};
 use super::malformed;
 use super::wire::{Fields, Output, Writer, cursor};
+use crate::memory;
 
 /// Collects the matches found in `input`, counted in units of `unit` bytes.
 pub(super) struct Matches<'a> {
@@ -67,7 +68,7 @@ pub(super) fn decode(
     input: &mut Cursor,
     unit: usize,
     output: &mut Output,
-    mut distance: impl FnMut(usize, &[u8]) -> Option<usize>,
+    mut distance: impl FnMut(usize, &[u8]) -> Result<Option<usize>>,
 ) -> Result<()> {
     let mut runs = Integers::read(input)?;
     let mut lengths = Integers::read(input)?;
@@ -80,7 +81,7 @@ pub(super) fn decode(
             break;
         }
         let len = lengths.next_size(output.room() / unit)? * unit;
-        let distance = distance(references.next_size(output.position())?, output.bytes());
+        let distance = distance(references.next_size(output.position())?, output.bytes())?;
         match distance {
             Some(distance) if len > 0 => output.copy_match(distance, len)?,
             _ => return Err(malformed("a match is empty or has no source")),
@@ -96,7 +97,7 @@ fn read_literals(input: &mut Cursor, unit: usize) -> Result<Vec<u8>> {
     if planes.iter().any(|plane| plane.len() != planes[0].len()) {
         return Err(malformed("the planes of literals differ in length"));
     }
-    let mut literals = vec![0; planes[0].len() * unit];
+    let mut literals = memory::zeroed(planes[0].len() * unit)?;
     for (offset, plane) in planes.iter().enumerate() {
         for (to, &byte) in literals.iter_mut().skip(offset).step_by(unit).zip(*plane) {
             *to = byte;

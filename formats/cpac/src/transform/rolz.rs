@@ -6,6 +6,7 @@ use dx_core::{Cursor, Result};
 
 use super::matches::{self, Finder, Matches, common_prefix};
 use super::wire::{Output, Writer};
+use crate::memory;
 
 const MIN_MATCH: usize = 4;
 const SEARCH_DEPTH: usize = 32;
@@ -97,12 +98,12 @@ pub(super) fn decode(input: &mut Cursor, output: &mut Output) -> Result<()> {
     let mut indexed = 1;
     matches::decode(input, 1, output, |rank, restored| {
         for at in indexed..restored.len() {
-            places[usize::from(restored[at - 1])].push(at as u32);
+            memory::push(&mut places[usize::from(restored[at - 1])], at as u32)?;
         }
         indexed = restored.len();
-        let place = places[usize::from(*restored.last()?)]
-            .iter()
-            .nth_back(rank)?;
-        Some(restored.len() - *place as usize)
+        let place = restored
+            .last()
+            .and_then(|&context| places[usize::from(context)].iter().nth_back(rank));
+        Ok(place.map(|&place| restored.len() - place as usize))
     })
 }

@@ -7,6 +7,7 @@ use dx_core::{Cursor, Result};
 
 use super::malformed;
 use super::wire::{Fields, Output, Writer, cursor};
+use crate::memory;
 
 const SEGMENT: usize = 16 << 20;
 
@@ -50,12 +51,13 @@ pub(super) fn decode(
             return Err(super::too_large(max_len));
         }
         let segment = match header & 1 {
-            0 => input.take(len as u64)?.to_vec(),
+            0 => memory::copy(input.take(len as u64)?)?,
             _ => Output::filled(len, |output| model(&mut input, output))?,
         };
         if restored.is_empty() {
             restored = segment;
         } else {
+            restored.try_reserve_exact(len).map_err(memory::exhausted)?;
             restored.extend(segment);
         }
     }

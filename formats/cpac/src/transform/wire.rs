@@ -5,6 +5,7 @@ use std::ops::Range;
 use dx_core::{Cursor, Refusal, Result};
 
 use super::{estimate, malformed};
+use crate::memory;
 
 /// A shorter stream does not repay an entropy table of its own.
 const SEAM_WORTHY: usize = 64;
@@ -134,7 +135,7 @@ impl Output {
         fill: impl FnOnce(&mut Output) -> Result<()>,
     ) -> Result<Vec<u8>> {
         let mut output = Output {
-            bytes: Vec::with_capacity(declared),
+            bytes: memory::reserve(declared)?,
             declared,
         };
         fill(&mut output)?;

@@ -12,6 +12,7 @@ use libsais::BwtConstruction;
 
 use super::malformed;
 use super::wire::{Fields, Output, Writer};
+use crate::memory;
 use model::Model;
 use range_coder::{Decoder, Encoder};
 
@@ -41,22 +42,22 @@ pub(crate) fn decode(input: &mut Cursor, output: &mut Output) -> Result<()> {
         let len = output.room().min(BLOCK);
         let end_row = input.size(len)?;
         let (mut model, mut decoder) = (Model::new(), Decoder::new(input.string()?));
-        let mut bytes = Vec::with_capacity(len);
+        let mut bytes = memory::reserve(len)?;
         while bytes.len() < len && !decoder.is_past_end() {
             bytes.push(model.code(&mut decoder, 0));
         }
         if bytes.len() < len || !decoder.is_at_end() {
             return Err(malformed("sorted text does not end with its code"));
         }
-        unsort(&mut bytes, end_row).ok_or_else(|| malformed("sorted text is not one text"))?;
+        unsort(&mut bytes, end_row)?;
         output.push(&bytes)?;
     }
     Ok(())
 }
 
 /// Undoes the transform in place. Row 0 is the empty suffix, and `end_row` the whole text, which
-/// has no byte before it. `None` if the rows do not make a single chain.
-fn unsort(bytes: &mut [u8], end_row: usize) -> Option<()> {
+/// has no byte before it. The rows must make a single chain.
+fn unsort(bytes: &mut [u8], end_row: usize) -> Result<()> {
     let mut next_row = [0; 256];
     bytes
         .iter()
@@ -66,7 +67,11 @@ fn unsort(bytes: &mut [u8], end_row: usize) -> Option<()> {
         .fold(1, |first, count| first + std::mem::replace(count, first));
 
     // For each suffix: the row of the one that is a byte shorter, and that byte.
-    let mut links = vec![0_u32; bytes.len() + 1];
+    let mut links = Vec::new();
+    links
+        .try_reserve_exact(bytes.len() + 1)
+        .map_err(memory::exhausted)?;
+    links.resize(bytes.len() + 1, 0_u32);
     for (index, &byte) in bytes.iter().enumerate() {
         let shorter = index + usize::from(index >= end_row);
         let row = &mut next_row[usize::from(byte)];
@@ -75,10 +80,13 @@ fn unsort(bytes: &mut [u8], end_row: usize) -> Option<()> {
     }
     let mut row = end_row;
     for byte in bytes {
-        let link = (row > 0).then(|| links[row])?;
+        if row == 0 {
+            return Err(malformed("sorted text is not one text"));
+        }
+        let link = links[row];
         (*byte, row) = (link as u8, link as usize >> 8);
     }
-    Some(())
+    Ok(())
 }
 
 #[cfg(test)]
@@ -93,10 +101,10 @@ mod tests {
     #[test]
     fn unsorts_a_known_word_and_refuses_a_broken_chain() {
         let mut bytes = *b"annbaa";
-        assert_eq!(unsort(&mut bytes, 4), Some(()));
+        unsort(&mut bytes, 4).unwrap();
         assert_eq!(&bytes, b"banana");
-        assert_eq!(unsort(&mut { *b"annbaa" }, 0), None);
-        assert_eq!(unsort(&mut { *b"ab" }, 1), None);
+        assert!(unsort(&mut { *b"annbaa" }, 0).is_err());
+        assert!(unsort(&mut { *b"ab" }, 1).is_err());
     }
 
     #[test]
