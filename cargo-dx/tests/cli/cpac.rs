@@ -189,9 +189,43 @@ fn mistakes_name_their_cause() {
 #[test]
 fn a_private_input_gives_a_private_output() {
     let sandbox = with_table(10);
-    fs::set_permissions(sandbox.path("t.csv"), fs::Permissions::from_mode(0o600)).unwrap();
-    sandbox.dx("compress t.csv").exits(0);
-    assert_eq!(mode(&sandbox, "t.csv.cpac"), 0o600);
+    for input in [0o600, 0o640] {
+        fs::set_permissions(sandbox.path("t.csv"), fs::Permissions::from_mode(input)).unwrap();
+        sandbox.dx("compress t.csv -o t.cpac").exits(0);
+        assert_eq!(mode(&sandbox, "t.cpac"), 0o600);
+    }
+}
+
+#[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs `ulimit -d`")]
+fn a_frame_that_outgrows_the_memory_is_refused() {
+    // A segment of Dedup that gives 16 MiB: one literal, and a match for the rest.
+    let segment = b"\x81\x80\x80\x10\0\x02\x02\0\0\xfe\xff\xff\x0f\x02\0\0\x02\x02\0\x01a";
+    // Eight steps, each of which may be a quarter longer than the one before.
+    let steps = [&b"TP\x01\x08"[..], &[0x0a; 8], &[0; 16]].concat();
+    let sandbox = Sandbox::new();
+    sandbox.write("frame", [steps, segment.repeat(38)].concat());
+    let mut capped = sandbox.command(".", "sh");
+    capped.args([
+        "-c",
+        "ulimit -d 262144 && exec \"$0\" decompress frame -o out",
+        env!("CARGO_BIN_EXE_cargo-dx"),
+    ]);
+    Outcome::of(&mut capped).exits(1).says("more memory");
+    assert_eq!(sandbox.names("."), ["frame"]);
+}
+
+#[test]
+fn an_untrained_dictionary_is_asked_for() {
+    let sandbox = with_table(20);
+    sandbox.write("earlier", table(19));
+    sandbox
+        .dx("compress t.csv -D earlier --chain none")
+        .exits(0);
+    sandbox
+        .dx("decompress t.csv.cpac -o back")
+        .exits(1)
+        .says("--dictionary");
 }
 
 #[test]
@@ -200,7 +234,15 @@ fn a_trained_dictionary_is_needed_again() {
     for rows in 10..60 {
         sandbox.write(&format!("samples/{rows}"), table(rows));
     }
+    fs::set_permissions(
+        sandbox.path("samples/10"),
+        fs::Permissions::from_mode(0o600),
+    )
+    .unwrap();
     sandbox.dx("compress samples --train -o dict").exits(0);
+    assert_eq!(mode(&sandbox, "dict"), 0o600);
+    let piped = filter(&sandbox, "t.csv", "compress samples --train -o -", 0);
+    assert!(piped == sandbox.read("dict"));
     sandbox.dx("compress t.csv -D dict").exits(0);
     sandbox
         .dx("decompress t.csv.cpac -o back")

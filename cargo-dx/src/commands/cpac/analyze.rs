@@ -65,7 +65,9 @@ fn describe(frame: &Frame<'_>, size: u64, report: Report, context: &Context) -> 
         .field("size", units::size(size));
     text.field(
         "original size",
-        frame.original_size().map(units::size).unwrap_or_default(),
+        frame
+            .original_size()
+            .map_or("not recorded".into(), units::size),
     );
     let mut blocks = Vec::new();
     for ((backend, chain, has_checksum), count) in counts {

@@ -3,7 +3,7 @@
 use std::io::{self, BufReader, Seek, Write};
 use std::path::Path;
 
-use dx_core::{AtomicFile, EntryKind, IoContext};
+use dx_core::{EntryKind, IoContext};
 use dx_cpac::{Dictionary, FrameKind, Options, Progress, StreamWriter};
 
 use super::args::{Compress, Frame, Method};
@@ -144,7 +144,13 @@ fn train(directory: &Path, output: &Path, context: &Context) -> Result<Report> {
         .iter()
         .map(|item| directory.join(item.path().as_str()))
         .collect();
-    ends::refuse_to_replace(output, paths.iter().map(|path| path.as_path()))?;
+    // A dictionary holds pieces of its samples.
+    let is_private = paths.iter().any(|path| {
+        path.metadata()
+            .is_ok_and(|state| ends::is_restricted(&state))
+    });
+    let (inputs, shell) = (paths.iter().map(|path| path.as_path()), &context.shell);
+    let mut out = Destination::create(Job::Compress, output.into(), inputs, is_private, shell)?;
 
     let sample_len = |item: &dx_core::Item| item.content().len().min(SAMPLE_LEN);
     let stride = files.iter().map(|item| sample_len(item)).sum::<u64>() / ALL_SAMPLES_LEN + 1;
@@ -154,19 +160,15 @@ fn train(directory: &Path, output: &Path, context: &Context) -> Result<Report> {
             .append_to(0, sample_len(item) as usize, samples.push_mut(Vec::new()))?;
     }
     let dictionary = Dictionary::train(&samples, Dictionary::DEFAULT_SIZE)?;
-    AtomicFile::write_whole(output, dictionary.as_bytes())?;
+    out.write_all(dictionary.as_bytes())?;
 
-    let size = dictionary.as_bytes().len() as u64;
+    let finished = out.commit(directory)?;
     let details = format!(
         "{} from {}",
-        units::size(size),
+        units::size(finished.size),
         units::count(samples.len(), "file")
     );
-    context
-        .shell
-        .status("Trained", format_args!("{} ({details})", output.display()));
-    Ok(Report::new()
-        .with("output", output)
-        .with("size", size)
+    Ok(finished
+        .announce(shell, "Trained", details)
         .with("samples", samples.len()))
 }

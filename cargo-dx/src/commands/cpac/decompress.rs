@@ -2,7 +2,7 @@
 
 use std::io::{self, BufReader};
 
-use dx_core::Limits;
+use dx_core::{Error, Limits, Refusal};
 use dx_cpac::{DecodeOptions, Frame, FrameKind, Progress, StreamReader};
 
 use super::args::Decompress;
@@ -48,12 +48,23 @@ pub(super) fn run(args: &Decompress, context: &Context) -> Result<Report> {
         Frame::parse(&source.bytes()?, &options)
             .and_then(|frame| frame.decompress_to(&mut out, progress))
     }
+    .map_err(suggest_dictionary)
     .map_err(ends::refusal_of(&args.input))?;
     drop(bar);
 
     let finished = out.finish(&source)?;
     let report = finished.announce(shell, "Decompressed", units::size(finished.size));
     Ok(report.with("frame", kind.map(FrameKind::magic)))
+}
+
+/// A frame does not name a dictionary that was not trained, so the lack of one looks like damage.
+fn suggest_dictionary(error: Error) -> Error {
+    match error.refusal() {
+        Some(Refusal::HashMismatch) => error.with_hint(
+            "get the file again; or, if it was compressed with `--dictionary`, pass the same one",
+        ),
+        _ => error,
+    }
 }
 
 pub(super) fn limits(context: &Context) -> Limits {

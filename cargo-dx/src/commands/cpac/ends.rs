@@ -109,13 +109,16 @@ impl Source {
         .with_hint("stop whatever writes to it, or pass it through a pipe")
         .into())
     }
+}
 
-    /// Whether only its owner may read it, so that the same should hold for what is made of it.
-    fn is_private(&self) -> bool {
-        #[cfg(unix)]
-        if let Some((_, state)) = &self.regular {
-            return std::os::unix::fs::MetadataExt::mode(state) & 0o044 == 0;
-        }
+/// Whether some users may not read a file, so that they should not read what is made of it either.
+/// Its group's right is not passed on, since a new file may get another group.
+pub(super) fn is_restricted(state: &Metadata) -> bool {
+    #[cfg(unix)]
+    return std::os::unix::fs::MetadataExt::mode(state) & 0o004 == 0;
+    #[cfg(not(unix))]
+    {
+        let _ = state;
         false
     }
 }
@@ -201,6 +204,33 @@ impl Destination {
             || job.default_output(&source.path),
             |path| Ok(path.to_owned()),
         )?;
+        let input = if is_stdin(&source.path) {
+            Path::new("/dev/stdin")
+        } else {
+            &source.path
+        };
+        let is_private = job == Job::Decrypt
+            || source
+                .regular
+                .as_ref()
+                .is_some_and(|(_, state)| is_restricted(state));
+        Self::create(
+            job,
+            path,
+            [input].into_iter().chain(also_read),
+            is_private,
+            shell,
+        )
+    }
+
+    /// Opens `path`, which may be none of `inputs`. If `is_private`, only its owner can read a file.
+    pub fn create<'a>(
+        job: Job,
+        path: PathBuf,
+        inputs: impl IntoIterator<Item = &'a Path>,
+        is_private: bool,
+        shell: &Shell,
+    ) -> Result<Self> {
         let target = if is_stdin(&path) || path == Path::new("/dev/stdout") {
             if shell.is_json() {
                 return Err(
@@ -221,13 +251,8 @@ impl Destination {
                     .cannot("write", &path)?,
             ))
         } else {
-            let input = if is_stdin(&source.path) {
-                Path::new("/dev/stdin")
-            } else {
-                &source.path
-            };
-            refuse_to_replace(&path, [input].into_iter().chain(also_read))?;
-            Target::File(if job == Job::Decrypt || source.is_private() {
+            refuse_to_replace(&path, inputs)?;
+            Target::File(if is_private {
                 AtomicFile::create_private(&path)?
             } else {
                 AtomicFile::create(&path)?
@@ -249,15 +274,20 @@ impl Destination {
     }
 
     /// Completes the output, unless `source` has changed meanwhile.
-    pub fn finish(mut self, source: &Source) -> Result<Finished> {
+    pub fn finish(self, source: &Source) -> Result<Finished> {
         source.check_unchanged()?;
+        self.commit(&source.path)
+    }
+
+    /// Completes the output that was made of `input`.
+    pub fn commit(mut self, input: &Path) -> Result<Finished> {
         self.flush()?;
         if let Target::File(mut file) = self.target {
             self.written = io::Seek::stream_position(&mut file)?;
             file.commit()?;
         }
         Ok(Finished {
-            input: source.path.clone(),
+            input: input.to_owned(),
             output: self.path,
             size: self.written,
         })
@@ -310,10 +340,7 @@ impl Finished {
     }
 }
 
-pub(super) fn refuse_to_replace<'a>(
-    output: &Path,
-    inputs: impl IntoIterator<Item = &'a Path>,
-) -> Result<()> {
+fn refuse_to_replace<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
     let Ok(output_place) = output.canonicalize() else {
         return Ok(());
     };
