@@ -152,6 +152,8 @@ impl EntryGuard {
                     Refusal::SchemaInvalid.because(format!("the directory {path:?} has content"))
                 );
             }
+            // Extraction holds every target until the end.
+            EntryKind::Symlink => self.hold(entry.size)?,
             _ => {}
         }
         self.expanded = self.expanded.saturating_add(entry.size);
@@ -213,11 +215,15 @@ impl EntryGuard {
     }
 
     fn claim(&mut self, path: &str, role: Role) -> Result<()> {
-        self.table_size += path.len() as u64 + NAME_OVERHEAD;
-        self.limits
-            .check_table("the list of names", self.table_size)?;
+        self.hold(path.len() as u64 + NAME_OVERHEAD)?;
         self.seen.insert(path.into(), role);
         Ok(())
+    }
+
+    fn hold(&mut self, size: u64) -> Result<()> {
+        self.table_size = self.table_size.saturating_add(size);
+        self.limits
+            .check_table("the list of names", self.table_size)
     }
 }
 
@@ -261,6 +267,19 @@ mod tests {
             admit(&[("a/b", File, 0), ("a", Directory, 0), ("a/c", File, 0)]),
             None
         );
+    }
+
+    #[test]
+    fn symlink_targets_count_as_names() {
+        let names: Vec<_> = (0..33_000).map(|number| number.to_string()).collect();
+        let all = |kind| {
+            names
+                .iter()
+                .map(|name| (name.as_str(), kind, 4096))
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(admit(&all(File)), None);
+        assert_eq!(admit(&all(Symlink)), Some(Refusal::LimitExceeded));
     }
 
     #[test]
