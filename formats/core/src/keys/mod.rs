@@ -68,6 +68,24 @@ mod tests {
     }
 
     #[test]
+    fn a_key_that_is_revoked_restricted_or_only_mentioned_is_not_trusted() {
+        let key = SigningKey::from_seed([7; 32]).public_key().to_openssh();
+        let parse = |before: &str| PublicKey::parse_all(format!("{before} {key}").as_bytes());
+        for before in [
+            "@revoked *",
+            "@cert-authority *",
+            "ci cert-authority",
+            "ci valid-before=\"20200101\"",
+            "ssh-rsa AAAAB3NzaC1yc2E replaces",
+        ] {
+            assert!(parse(before).is_err(), "{before}");
+        }
+        for before in ["", "@team", "ssh-signer", "ci namespaces=\"file\""] {
+            assert!(parse(before).is_ok(), "{before}");
+        }
+    }
+
+    #[test]
     fn a_detached_signature_covers_its_message() {
         let key = SigningKey::from_seed([7; 32]);
         let signature = sshsig::sign(&key, b"release").unwrap();

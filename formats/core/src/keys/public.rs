@@ -49,12 +49,18 @@ impl PublicKey {
 
     fn from_line(line: &str) -> Result<Option<Self>> {
         let words: Vec<&str> = line.split_whitespace().collect();
-        let Some(at) = words.iter().position(|word| *word == "ssh-ed25519") else {
+        // What follows the first key of any type is a comment.
+        let at = words.windows(2).position(|pair| is_key(pair[0], pair[1]));
+        let at = at.or_else(|| words.iter().position(|word| *word == "ssh-ed25519"));
+        let Some(at) = at.filter(|&at| words[at] == "ssh-ed25519") else {
             return Ok(None);
         };
         // Ignoring a restriction would trust the key for more than its owner allowed.
-        let restricts =
-            |word: &&&str| word.contains('=') || word.eq_ignore_ascii_case("cert-authority");
+        let restricts = |word: &&&str| {
+            word.contains('=')
+                || matches!(**word, "@revoked" | "@cert-authority")
+                || word.eq_ignore_ascii_case("cert-authority")
+        };
         if let Some(option) = words[..at]
             .iter()
             .filter(restricts)
@@ -120,6 +126,14 @@ impl std::fmt::Display for PublicKey {
             .fingerprint(ssh_key::HashAlg::Sha256)
             .fmt(f)
     }
+}
+
+/// Whether these words are the type and the data of an OpenSSH key.
+fn is_key(kind: &str, data: &str) -> bool {
+    ["ssh-", "ecdsa-", "sk-"]
+        .iter()
+        .any(|family| kind.starts_with(family))
+        && data.starts_with("AAAA")
 }
 
 fn no_key() -> Error {
