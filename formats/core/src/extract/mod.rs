@@ -40,7 +40,8 @@ pub struct Extracted {
     pub entries: u64,
     /// The sum of their sizes.
     pub bytes: u64,
-    /// Symlinks whose target is absolute or climbs out. They were made, and never followed.
+    /// Symlinks that lead outside, by their own target or through another link. They were made,
+    /// and never followed there.
     pub outward_links: Vec<EntryPath>,
     /// What the reader of a stream passed over or resolved.
     pub notices: Vec<String>,
@@ -68,6 +69,8 @@ struct State {
 impl Extractor {
     /// Prepares to extract into `root`, which need not exist.
     pub fn new(root: &Path, options: ExtractOptions) -> Result<Self> {
+        // Nothing can be renamed to `new/.`.
+        let root = root.components().as_path();
         let is_new = fs::symlink_metadata(root).is_err() && root.file_name().is_some();
         let in_place = options.progressive || !is_new;
         let home = if in_place { root } else { parent_of(root) };
@@ -102,9 +105,11 @@ impl Extractor {
             .into_inner()
             .unwrap_or_else(PoisonError::into_inner);
         links.sort();
+        for (path, target) in &links {
+            self.staging.create_symlink(path, target)?;
+        }
         for (path, target) in links {
-            self.staging.create_symlink(&path, &target)?;
-            if points_outward(&path, &target) {
+            if points_outward(&path, &target) || self.staging.leads_outside(&path) {
                 extracted.outward_links.push(path);
             }
         }

@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
+use cap_std::fs::Dir;
+
 use crate::scratch::Scratch;
 use crate::{Entry, EntryPath, IoContext, Refusal, Result};
 
@@ -60,6 +62,17 @@ impl Staging {
             )));
         }
         self.create(path, |place| symlink(target, place))
+    }
+
+    /// Whether following `link` would leave this directory, as `up/..` does where `up` is a link to
+    /// the top. The handle refuses to take that step.
+    pub(super) fn leads_outside(&self, link: &EntryPath) -> bool {
+        // Windows denies access for other reasons too.
+        cfg!(unix)
+            && Dir::open_ambient_dir(self.path(), cap_std::ambient_authority()).is_ok_and(|top| {
+                top.metadata(link.as_str())
+                    .is_err_and(|error| error.kind() == ErrorKind::PermissionDenied)
+            })
     }
 
     fn create<T>(

@@ -63,6 +63,30 @@ fn makes_every_kind_of_entry() {
 }
 
 #[test]
+fn a_new_destination_may_end_in_a_dot() {
+    let scratch = tempfile::tempdir().unwrap();
+    let root = scratch.path().join("out/.");
+    extract(&root, ExtractOptions::default(), &[("f", File, "x")]).unwrap();
+    assert_eq!(names(&root), ["f"]);
+}
+
+#[test]
+fn a_link_that_leaves_through_another_is_reported() {
+    for options in every_mode() {
+        let root = tempfile::tempdir().unwrap();
+        let entries = [
+            ("a/top", Symlink, ".."),
+            ("dangling", Symlink, "a/top/missing"),
+            ("inside", Symlink, "a/top/a"),
+            ("loop", Symlink, "loop"),
+            ("out", Symlink, "a/top/.."),
+        ];
+        let extracted = extract(root.path(), options, &entries).unwrap();
+        assert_eq!(extracted.outward_links, [EntryPath::new("out").unwrap()]);
+    }
+}
+
+#[test]
 fn never_writes_through_a_symlink() {
     for options in every_mode() {
         let scratch = tempfile::tempdir().unwrap();
