@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
+use crate::error::one_line;
 use crate::scratch::Scratch;
 use crate::{Bytes, Error, IoContext, Result};
 
@@ -40,7 +41,7 @@ impl AtomicFile {
             Ok(existing) if !existing.is_file() => {
                 return Err(Error::unusable(format!(
                     "cannot write `{}`: it is not a regular file",
-                    destination.display()
+                    one_line(destination)
                 ))
                 .with_hint("give the name of a file"));
             }
@@ -48,7 +49,7 @@ impl AtomicFile {
             Ok(existing) if existing.permissions().readonly() => {
                 return Err(Error::unusable(format!(
                     "cannot write `{}`: it is read-only",
-                    destination.display()
+                    one_line(destination)
                 ))
                 .with_hint("make it writable, remove it, or give another name"));
             }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::path::Path;
 
+use crate::error::one_line;
 use crate::{IoContext, Refusal, Result};
 
 /// Decodes UTF-8, UTF-16 or UTF-32, dropping a byte-order mark and turning CRLF or CR into LF.
@@ -41,7 +42,7 @@ pub fn read(path: &Path) -> Result<String> {
     let bytes = std::fs::read(path).cannot("read", path)?;
     decode(&bytes)
         .map(Cow::into_owned)
-        .map_err(|error| error.context(format_args!("`{}`", path.display())))
+        .map_err(|error| error.context(format_args!("`{}`", one_line(path))))
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {

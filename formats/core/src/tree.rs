@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::{fs, path::Path};
 
+use crate::error::one_line;
 use crate::limits::{duplicate, not_a_directory};
 use crate::{Content, Entry, EntryKind, EntryPath, Error, IoContext, Result};
 
@@ -42,7 +43,7 @@ impl Item {
         if !metadata.is_file() {
             return Err(Error::unusable(format!(
                 "`{}` is not a regular file",
-                source.display()
+                one_line(source)
             )));
         }
         Ok(Self::new(
