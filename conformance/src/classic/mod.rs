@@ -29,6 +29,7 @@ pub(crate) fn tar_gz() -> Suite {
     tar_vectors::invalid(&mut suite);
     gzip_vectors(&mut suite);
     tar_reading::checks(&mut suite);
+    suite.exhaustive("ours-has-no-hazards", || check_no_hazards(&TarGz, TAR_GZ));
     suite.determinism("levels", || check_levels(TAR_GZ));
     suite.determinism("fields-by-offset", check_tar_fields);
     interop::tar(&mut suite, TAR_GZ, "--gzip");
@@ -117,6 +118,8 @@ pub(crate) fn zip() -> Suite {
     let mut suite = ZIP.suite();
     zip_vectors::untidy(&mut suite);
     zip_vectors::invalid(&mut suite);
+    suite.exhaustive("hazards-are-told", zip_vectors::hazards_are_told);
+    suite.exhaustive("ours-has-no-hazards", || check_no_hazards(&Zip, ZIP));
     suite.determinism("levels", || check_levels(ZIP));
     suite.determinism("fields-by-offset", check_zip_fields);
     interop::zip(&mut suite);
@@ -136,6 +139,16 @@ fn name_lengths() -> Sample {
     let links = [100, 101].map(|len| (format!("link-{len}"), Symlink, run("t", len)));
     let files = files.map(|name| (name, File, "text".to_owned()));
     Sample::of(files.into_iter().chain(links))
+}
+
+/// A hazard fails a rebuild, so what we write must have none.
+fn check_no_hazards(format: &dyn Format, archiver: Archiver) -> Result<()> {
+    for sample in [samples::kinds(), samples::names(), name_lengths()] {
+        let archive = format.open(archiver.write(&sample)?.into(), &Default::default())?;
+        let hazards = archive.hazards()?;
+        ensure!(hazards.is_empty(), "{hazards:?}");
+    }
+    Ok(())
 }
 
 /// Each level compresses, and the highest compresses most.

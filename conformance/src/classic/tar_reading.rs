@@ -21,6 +21,7 @@ pub(super) fn checks(suite: &mut Suite) {
     suite.exhaustive("a-pipe-is-read-ahead", a_pipe_is_read_ahead);
     suite.exhaustive("expansion-is-bounded", expansion_is_bounded);
     suite.exhaustive("what-entries-lack-is-told", what_entries_lack_is_told);
+    suite.exhaustive("disputed-headers-are-told", disputed_headers_are_told);
 }
 
 fn texts(tree: &Tree) -> Result<Vec<String>> {
@@ -101,6 +102,20 @@ fn what_entries_lack_is_told() -> Result<()> {
             &[r#"mode 4755: "b""#],
         ),
         (
+            vec![
+                with_mode(b'5', "./", "")
+                    .with(MODE, b"\x80\0\0\0\0\0\x01\xff")
+                    .then(""),
+            ],
+            &[],
+            &[r#"mode 0777: ".""#],
+        ),
+        (
+            vec![member(b'V', "label", "")],
+            &[],
+            &[r#"a kind of member that tools read differently: ".""#],
+        ),
+        (
             vec![member(b'6', "a", ""), member(b'6', "b", "")],
             &[],
             &[r#"a FIFO: "a" and 1 more"#],
@@ -110,6 +125,51 @@ fn what_entries_lack_is_told() -> Result<()> {
         let tar = TarGz.open(gzip(&archive(&members)).into(), &ReadOptions::default())?;
         let told = (tar.inexpressible()?, tar.hazards()?);
         ensure!(told.0 == changes && told.1 == hazards, "{told:?}");
+    }
+    Ok(())
+}
+
+/// Each of these is read, but a well-known tool finds something else in it.
+fn disputed_headers_are_told() -> Result<()> {
+    let header = |flag, size| Header::new(flag, "a", size);
+    let after = |extension| vec![extension, file("a", "")];
+    let with_record = |record| after(pax(b'x', &[record]));
+    let link_with_size = header(b'1', 512).with(157, "z").then("");
+    let long_name = |name| Header::new(b'L', "L", 1).with(257, name).then("a");
+    let cut_at_a_slash = Header::new(0, "a/", 4).then("text");
+    let cases = [
+        (
+            "a name",
+            vec![header(b'0', 0).gnu().with(345, "b").then("")],
+        ),
+        ("a name", with_record("path=")),
+        ("a size", vec![header(b'5', 512).then("")]),
+        ("a size", vec![file("z", ""), link_with_size]),
+        (
+            "a size",
+            vec![pax(b'x', &["size=0"]), header(b'0', 512).then("")],
+        ),
+        (
+            "a mode",
+            vec![header(b'5', 0).with(100, b"\x00000777").then("")],
+        ),
+        ("a kind of member", vec![member(b'D', "a", "")]),
+        (
+            "a kind of member",
+            vec![long_name(*b"ustar"), cut_at_a_slash],
+        ),
+        ("a sparse file", with_record("GNU.sparse.size=9")),
+        ("an extension", with_record("SUN.holesdata=0")),
+        ("an extension", with_record("comment=\n9 path=b")),
+        ("an extension", with_record("linkpath=b")),
+        ("an extension", after(pax(b'X', &["path=a"]))),
+        ("an extension", after(long_name([0; 5]))),
+    ];
+    for (index, (subject, members)) in cases.into_iter().enumerate() {
+        let tar = TarGz.open(gzip(&archive(&members)).into(), &ReadOptions::default())?;
+        let told = tar.hazards()?;
+        let expected = format!("{subject} that tools read differently: \"a\"");
+        ensure!(told == [expected], "{index}: {told:?}");
     }
     Ok(())
 }

@@ -83,6 +83,19 @@ pub(super) fn untidy(suite: &mut Suite) {
         || vec![file("README", "upper"), file("Readme", "mixed")],
         || Sample::files([("README", "upper"), ("Readme", "mixed")]),
     );
+    valid(
+        suite,
+        "prefix-without-version",
+        || {
+            vec![
+                Header::new(b'0', "b", 4)
+                    .with(263, [0, 0])
+                    .with(345, "a")
+                    .then("text"),
+            ]
+        },
+        || Sample::files([("a/b", "text")]),
+    );
     sparse(suite);
     let plain: [(&str, Members); 4] = [
         ("global-header", || {
@@ -167,7 +180,7 @@ fn sparse(suite: &mut Suite) {
 }
 
 pub(super) fn invalid(suite: &mut Suite) {
-    let faults: [(&str, Refusal, Members); 23] = [
+    let faults: [(&str, Refusal, Members); _] = [
         ("header-checksum", InvalidHeader, || {
             vec![kit::patched(file("a", ""), 0, b"b")]
         }),
@@ -222,6 +235,39 @@ pub(super) fn invalid(suite: &mut Suite) {
         ("sparse-runs-overlap", InvalidOffsets, || {
             let records = ["GNU.sparse.size=9", "GNU.sparse.map=0,2,1,2"];
             vec![pax(b'x', &records), file("a", "text")]
+        }),
+        ("sparse-run-ends-inside-a-block", InvalidOffsets, || {
+            let records = ["GNU.sparse.size=9", "GNU.sparse.map=0,2,7,2"];
+            vec![pax(b'x', &records), file("a", "text")]
+        }),
+        ("sparse-without-size", SchemaInvalid, || {
+            vec![pax(b'x', &["GNU.sparse.map=5,4"]), file("a", "text")]
+        }),
+        ("file-named-as-a-directory", SchemaInvalid, || {
+            vec![file("a/", file("b", "text"))]
+        }),
+        ("label-with-content", SchemaInvalid, || {
+            vec![member(b'V', "label", file("a", "text"))]
+        }),
+        ("label-after-pax", SchemaInvalid, || {
+            vec![
+                pax(b'x', &["path=b"]),
+                member(b'V', "label", ""),
+                file("a", ""),
+            ]
+        }),
+        ("pax-two-paths", SchemaInvalid, || {
+            vec![pax(b'x', &["path=b", "path=c"]), file("a", "")]
+        }),
+        ("pax-record-after-nul", SchemaInvalid, || {
+            vec![member(b'x', "pax", "\0\n9 path=b\n"), file("a", "")]
+        }),
+        ("size-with-a-sign", InvalidHeader, || {
+            vec![Header::new(b'0', "a", 4).with(124, "+").then("text")]
+        }),
+        ("size-past-64-bits", InvalidHeader, || {
+            let size = b"\x80\0\0\x01\0\0\0\0\0\0\0\x04";
+            vec![Header::new(b'0', "a", 0).with(124, size).then("text")]
         }),
         ("sparse-terabyte", LimitExceeded, || {
             vec![pax(b'x', &["GNU.sparse.size=1099511627776"]), file("a", "")]

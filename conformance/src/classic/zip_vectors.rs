@@ -1,6 +1,8 @@
 //! Zips as other tools write them, and zips with one fault.
 
+use dx_classic::Zip;
 use dx_core::EntryKind::{Directory, File};
+use dx_core::Format;
 use dx_core::Refusal::{self, *};
 
 use super::ZIP;
@@ -32,6 +34,46 @@ fn zip64_sized(size: u64) -> Member {
         .with_extra(1, &[size, 4].map(u64::to_le_bytes).concat())
 }
 
+fn with_unicode_path(member: Member, name: &str) -> Member {
+    let crc = crc32fast::hash(&member.name).to_le_bytes();
+    member.with_extra(0x7075, &[&[1][..], &crc, name.as_bytes()].concat())
+}
+
+/// Each of these is read, but a well-known tool unpacks something else from it.
+pub(super) fn hazards_are_told() -> anyhow::Result<()> {
+    const BEOS: u8 = 16;
+    let one = |member: Member| archive(&[member]);
+    let from_beos = |mode| one(plain().unix(mode).with(|member| member.system = BEOS));
+    let disputed = |subject| format!("{subject} that tools read differently: \"a\"");
+    let cases = [
+        (from_beos(0o100_777), r#"mode 0777: "a""#.to_owned()),
+        (
+            one(Member::new("./", "").unix(0o040_777)),
+            r#"mode 0777: ".""#.to_owned(),
+        ),
+        (from_beos(0o120_755), disputed("a kind of member")),
+        (one(plain().unix(0o060_644)), disputed("a kind of member")),
+        (
+            one(Member::new("a", "").unix(0o040_755)),
+            disputed("a kind of member"),
+        ),
+        (
+            one(with_unicode_path(Member::new("b", ""), "a")),
+            disputed("a name"),
+        ),
+        (one(plain().with_extra(0x6c78, &[0])), disputed("a mode")),
+        (
+            kit::patched(with_descriptor(b"", 4), 18, &[1]),
+            disputed("a size"),
+        ),
+    ];
+    for (index, (zip, expected)) in cases.into_iter().enumerate() {
+        let told = Zip.open(zip.into(), &Default::default())?.hazards()?;
+        anyhow::ensure!(told == [expected], "{index}: {told:?}");
+    }
+    Ok(())
+}
+
 pub(super) fn untidy(suite: &mut Suite) {
     let forms: [(&str, Write); 5] = [
         ("descriptor", || with_descriptor(b"PK\x07\x08", 4)),
@@ -48,15 +90,10 @@ pub(super) fn untidy(suite: &mut Suite) {
         suite.valid(name, move || Ok(write()), expect);
     }
     let from_windows = || {
-        let unicode = [
-            &[1][..],
-            &crc32fast::hash(b"??").to_le_bytes(),
-            "日本".as_bytes(),
-        ];
         Ok(archive(&[
             Member::new(b"caf\x82", "code page 437"),
             Member::new("naïve", "unmarked UTF-8"),
-            Member::new("??", "Unicode path").with_extra(0x7075, &unicode.concat()),
+            with_unicode_path(Member::new("??", "Unicode path"), "日本"),
             Member::new("full\\", ""),
             Member::new("full\\a", "backslash"),
             Member::new("empty", "").with(|member| member.attributes = 0x10),
@@ -74,7 +111,7 @@ pub(super) fn untidy(suite: &mut Suite) {
 }
 
 pub(super) fn invalid(suite: &mut Suite) {
-    let faults: [(&str, Refusal, Write); 22] = [
+    let faults: [(&str, Refusal, Write); _] = [
         ("bad-magic", InvalidHeader, || {
             kit::patched(archive(&[plain()]), 0, b"Q")
         }),
@@ -112,6 +149,30 @@ pub(super) fn invalid(suite: &mut Suite) {
         }),
         ("descriptor-differs", SchemaInvalid, || {
             kit::patched(with_descriptor(b"", 4), 39, &[5])
+        }),
+        ("local-unicode-name-differs", SchemaInvalid, || {
+            let [local, central] = ["b", "c"].map(|name| with_unicode_path(plain(), name));
+            assemble(local.local(), &[central.central(0)])
+        }),
+        ("zip-in-the-comment", SchemaInvalid, || {
+            let zip = archive(&[plain()]);
+            let comment = [archive(&[Member::new("b", "other")]), vec![0]].concat();
+            let len = (comment.len() as u16).to_le_bytes();
+            [&zip[..zip.len() - 2], &len, &comment].concat()
+        }),
+        ("zip64-end-in-the-directory", SchemaInvalid, || {
+            let mut other = with_zip64_end(archive(&[Member::new("b", "other")]), 1);
+            other.truncate(other.len() - 22);
+            archive(&[plain().with_extra(0xcafe, &other)])
+        }),
+        ("zip64-end-too-long", InvalidOffsets, || {
+            let zip = with_zip64_end(archive(&[plain()]), 1);
+            let (front, locator_and_end) = zip.split_at(zip.len() - 42);
+            [front, b"more", locator_and_end].concat()
+        }),
+        ("directory-with-data", HashMismatch, || {
+            let directory = Member::new("d/", "").with(|member| member.data = b"hidden".to_vec());
+            archive(&[directory, Member::new("d/a", "text")])
         }),
         ("dot-dot", UnsafePath, || {
             changed(|member| member.name = b"..\\a".to_vec())

@@ -18,6 +18,30 @@ pub(crate) enum Attributes {
     Privileged,
 }
 
+/// Something that real writers make, so it is read, but on which readers disagree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Dispute {
+    Name,
+    Size,
+    Mode,
+    Kind,
+    Sparse,
+    Extension,
+}
+
+impl Dispute {
+    fn subject(self) -> &'static str {
+        match self {
+            Self::Name => "a name",
+            Self::Size => "a size",
+            Self::Mode => "a mode",
+            Self::Kind => "a kind of member",
+            Self::Sparse => "a sparse file",
+            Self::Extension => "an extension",
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Omissions {
     /// For [`Archive::inexpressible`](dx_core::Archive::inexpressible).
@@ -37,11 +61,18 @@ impl Omissions {
         }
     }
 
-    /// Notes permissions that only other tools apply: those of a hard link, or of the directory `.`.
+    /// Notes permissions that only other tools apply, as those of a hard link or the directory `.`.
     pub(crate) fn unused_mode(&mut self, path: &str, mode: u32) {
         if mode & HAZARDOUS_BITS != 0 {
             self.hazards
                 .add(format!("mode {:04o}", mode & 0o7777), path);
+        }
+    }
+
+    pub(crate) fn dispute(&mut self, path: &str, dispute: Option<Dispute>) {
+        if let Some(subject) = dispute.map(Dispute::subject) {
+            self.hazards
+                .add(format!("{subject} that tools read differently"), path);
         }
     }
 

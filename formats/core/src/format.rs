@@ -131,7 +131,7 @@ pub trait Archive: Send + Sync {
     }
 
     /// What another tool would unpack that makes a system less safe than the entries do: devices,
-    /// set-id or world-writable modes, capabilities.
+    /// set-id or world-writable modes, capabilities, or headers from which it would read other files.
     fn hazards(&self) -> Result<Vec<String>> {
         Ok(Vec::new())
     }

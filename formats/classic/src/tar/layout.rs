@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use dx_core::{EntryKind, Item, Result, Tree};
 
-use super::{BLOCK, padding, pax};
+use super::{BLOCK, MAGIC, MAX_NUMBER, PREFIX, padding, pax};
 
 const NAME: Range<usize> = 0..100;
 const MODE: Range<usize> = 100..108;
@@ -16,11 +16,6 @@ const TIME: Range<usize> = 136..148;
 const CHECKSUM: Range<usize> = 148..156;
 const TYPE: usize = 156;
 const LINK: Range<usize> = 157..257;
-const MAGIC: Range<usize> = 257..265;
-const PREFIX: Range<usize> = 345..500;
-
-/// The largest size or time that eleven octal digits hold.
-const MAX_NUMBER: u64 = (1 << 33) - 1;
 
 pub(super) struct Layout<'a> {
     items: &'a [Item],

@@ -2,6 +2,7 @@
 
 mod archive;
 mod decoder;
+mod fields;
 mod input;
 mod layout;
 mod members;
@@ -11,6 +12,10 @@ mod sparse;
 mod walk;
 mod write;
 
+use std::ops::Range;
+
+use dx_core::{Error, Refusal};
+
 pub(crate) use archive::open;
 pub(crate) use decoder::Compression;
 pub(crate) use pipe::stream;
@@ -19,6 +24,16 @@ pub(crate) use write::{write_gzip, write_zstd};
 /// Headers have this size, and content is padded to a multiple of it.
 const BLOCK: usize = 512;
 
+const MAGIC: Range<usize> = 257..265;
+const PREFIX: Range<usize> = 345..500;
+
+/// The largest size or time that eleven octal digits hold.
+const MAX_NUMBER: u64 = (1 << 33) - 1;
+
 fn padding(len: u64) -> u64 {
     len.wrapping_neg() % BLOCK as u64
+}
+
+fn ambiguous(fault: &str) -> Error {
+    Refusal::SchemaInvalid.because(format!("{fault}, which tar readers disagree on"))
 }

@@ -4,7 +4,27 @@
 
 use dx_core::{Error, Refusal, Result};
 
-use crate::omissions::Attributes;
+use super::ambiguous;
+use crate::omissions::{Attributes, Dispute};
+
+/// Keys that change no name, content or permission.
+const HARMLESS: [&str; 15] = [
+    "atime",
+    "charset",
+    "comment",
+    "ctime",
+    "gid",
+    "gname",
+    "hdrcharset",
+    "mtime",
+    "uid",
+    "uname",
+    "LIBARCHIVE.creationtime",
+    "LIBARCHIVE.symlinktype",
+    "SCHILY.dev",
+    "SCHILY.ino",
+    "SCHILY.nlink",
+];
 
 pub(super) fn push_record(out: &mut Vec<u8>, key: &str, value: &[u8]) {
     let rest = key.len() + value.len() + " =\n".len();
@@ -29,21 +49,23 @@ pub(super) struct Pax {
     /// Offsets and lengths in turn.
     pub(super) sparse_map: Vec<u64>,
     pub(super) attributes: Attributes,
+    pub(super) dispute: Option<Dispute>,
 }
 
 impl Pax {
     pub(super) fn parse(mut records: &[u8]) -> Result<Self> {
         let mut pax = Self::default();
-        while records.first().is_some_and(|&byte| byte != 0) {
+        while records.iter().any(|&byte| byte != 0) {
             let (key, value, rest) = split_record(records).ok_or_else(malformed)?;
             records = rest;
-            // An empty value withdraws an earlier one.
-            let text = || (!value.is_empty()).then(|| value.to_vec());
+            if key.starts_with(b"GNU.sparse.") {
+                pax.dispute = Some(Dispute::Sparse);
+            }
             match key {
-                b"path" => pax.path = text(),
-                b"linkpath" => pax.link = text(),
-                b"size" => pax.size = Some(number(value)?),
-                b"GNU.sparse.name" => pax.sparse_path = text(),
+                b"path" => set_once(&mut pax.path, value.to_vec())?,
+                b"linkpath" => set_once(&mut pax.link, value.to_vec())?,
+                b"size" => set_once(&mut pax.size, number(value)?)?,
+                b"GNU.sparse.name" => set_once(&mut pax.sparse_path, value.to_vec())?,
                 b"GNU.sparse.size" | b"GNU.sparse.realsize" => {
                     pax.sparse_size = Some(number(value)?);
                 }
@@ -53,11 +75,43 @@ impl Pax {
                         super::sparse::push_number(&mut pax.sparse_map, number(part)?)?;
                     }
                 }
-                _ => pax.attributes = pax.attributes.max(attributes_of(key)),
+                _ => pax.note(key, value),
+            }
+        }
+        // An empty name stands for the one in the header, though not to every reader.
+        for name in [&mut pax.path, &mut pax.link, &mut pax.sparse_path] {
+            if name.take_if(|name| name.is_empty()).is_some() {
+                pax.dispute = Some(Dispute::Name);
             }
         }
         Ok(pax)
     }
+
+    /// Takes in a record that has no effect on the entry.
+    fn note(&mut self, key: &[u8], value: &[u8]) {
+        let attributes = attributes_of(key);
+        self.attributes = self.attributes.max(attributes);
+        let is_known =
+            attributes > Attributes::None || HARMLESS.iter().any(|known| known.as_bytes() == key);
+        if !is_known || holds_a_record(key) || holds_a_record(value) {
+            self.dispute.get_or_insert(Dispute::Extension);
+        }
+    }
+}
+
+/// Some readers take the first of two records, and some the last.
+fn set_once<T: PartialEq>(field: &mut Option<T>, value: T) -> Result<()> {
+    if field.as_ref().is_some_and(|earlier| *earlier != value) {
+        return Err(ambiguous("a pax header gives two names or sizes"));
+    }
+    *field = Some(value);
+    Ok(())
+}
+
+/// Whether a reader that cuts at line feeds could find a record of its own in `text`.
+fn holds_a_record(text: &[u8]) -> bool {
+    let mut later_lines = text.split(|&byte| byte == b'\n').skip(1);
+    later_lines.any(|line| line.contains(&b'='))
 }
 
 fn attributes_of(key: &[u8]) -> Attributes {

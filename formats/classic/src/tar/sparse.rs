@@ -4,7 +4,7 @@ use dx_core::{Error, Refusal, Result};
 use tar::{GnuExtSparseHeader, GnuSparseHeader, Header};
 
 use super::input::{Input, cut_short};
-use super::{BLOCK, pax};
+use super::{BLOCK, fields, padding, pax};
 
 const MAX_RUNS: usize = 1 << 20;
 
@@ -34,6 +34,10 @@ impl Extents {
             if offset < end || offset > size || len > size - offset {
                 return Err(bad_map());
             }
+            // GNU tar starts each run at a new block, and other readers do not.
+            if len > 0 && padding(total) > 0 {
+                return Err(bad_map());
+            }
             (end, total) = (offset + len, total + len);
         }
         if total != stored {
@@ -48,8 +52,8 @@ impl Extents {
         let mut map = Vec::new();
         let mut push = |runs: &[GnuSparseHeader]| {
             let used = runs.iter().filter(|run| !run.is_empty());
-            used.flat_map(|run| [run.offset(), run.length()])
-                .try_for_each(|number| push_number(&mut map, number.map_err(|_| bad_map())?))
+            used.flat_map(|run| [&run.offset, &run.numbytes].map(|field| fields::number(field)))
+                .try_for_each(|number| push_number(&mut map, number.ok_or_else(bad_map)?))
         };
         push(&header.sparse)?;
         let mut continues = header.is_extended();
@@ -59,7 +63,8 @@ impl Extents {
             push(more.sparse())?;
             continues = more.is_extended();
         }
-        Self::new(header.real_size().map_err(|_| bad_map())?, map, stored)
+        let size = fields::number(&header.realsize).ok_or_else(bad_map)?;
+        Self::new(size, map, stored)
     }
 
     /// Version 1, whose content starts with the number of runs and then the map, one number a line.

@@ -55,7 +55,12 @@ pub(super) fn survey(
         let member = match record {
             Record::Member(member) => member,
             Record::Zeros => continue,
-            Record::Other { mode, attributes } => {
+            Record::Other {
+                mode,
+                attributes,
+                dispute,
+            } => {
+                catalog.omissions.dispute(".", dispute);
                 catalog.omissions.unused_mode(".", mode.unwrap_or(0));
                 catalog.omissions.attributes(".", attributes);
                 continue;
@@ -88,6 +93,7 @@ pub(super) fn survey(
         catalog.add(&entry, source)?;
         let (omissions, path) = (&mut catalog.omissions, entry.path.as_str());
         omissions.attributes(path, member.attributes);
+        omissions.dispute(path, member.dispute);
         if source.is_hard_link {
             omissions.changes.add("a hard link becomes a copy", path);
             if kind != EntryKind::Symlink {

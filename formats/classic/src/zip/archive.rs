@@ -67,6 +67,11 @@ impl Archive for Zip {
                 self.directory.unclaimed
             )));
         }
+        let mut inflater = Inflater::new();
+        for data in &self.directory.hollow {
+            let name = || "a directory or special file".to_owned();
+            inflater.check(&self.bytes, name, 0, data, |_| Ok(()))?;
+        }
         self.unpack(&Discard).map(|()| Verified::default())
     }
 
@@ -100,20 +105,31 @@ impl Inflater {
         }
     }
 
-    /// Gives the content of `entry` to `each`, never more than its declared size, and checks it.
+    /// Gives the content of `entry` to `each`, and checks it.
     fn read(
         &mut self,
         bytes: &[u8],
         entry: &Entry,
         data: &Data,
+        each: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let name = || format!("{:?}", entry.path.as_str());
+        self.check(bytes, name, entry.size, data, each)
+    }
+
+    /// Checks that `data` comes to `size` bytes, and never gives `each` more than that.
+    fn check(
+        &mut self,
+        bytes: &[u8],
+        name: impl Fn() -> String,
+        size: u64,
+        data: &Data,
         mut each: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        let fault = |fault: &str| {
-            Refusal::HashMismatch.because(format!("{:?} {fault}", entry.path.as_str()))
-        };
+        let fault = |fault: &str| Refusal::HashMismatch.because(format!("{} {fault}", name()));
         let wrong_size = || fault("does not have its declared size");
         let stored = &bytes[data.range.clone()];
-        let (mut crc, mut left) = (crc32fast::Hasher::new(), entry.size);
+        let (mut crc, mut left) = (crc32fast::Hasher::new(), size);
         let mut give = |piece: &[u8]| {
             left = left
                 .checked_sub(piece.len() as u64)

@@ -2,19 +2,24 @@
 
 use std::ops::Range;
 
-use dx_core::{Cursor, Entry, EntryPath, Error, ReadOptions, Refusal, Result};
+use dx_core::{Cursor, Entry, EntryKind, EntryPath, Error, ReadOptions, Refusal, Result};
 
+use super::end::End;
 use super::*;
 use crate::catalog::{Catalog, Contents};
+use crate::omissions::Dispute;
 
 pub(super) struct Directory {
     pub(super) contents: Contents<Data>,
+    /// The stored data of directories and special files, which must come to nothing.
+    pub(super) hollow: Vec<Data>,
     pub(super) newest_time: Option<u64>,
     /// How many bytes before the directory belong to no member.
     pub(super) unclaimed: u64,
 }
 
 /// Where and how the content of a member is stored.
+#[derive(Clone)]
 pub(super) struct Data {
     pub(super) range: Range<usize>,
     pub(super) method: u16,
@@ -30,14 +35,18 @@ impl Directory {
         let body = &bytes[..end.start as usize];
         let mut table = Cursor::new(table, "the zip directory", Refusal::InvalidOffsets);
         let mut catalog = Catalog::new(options, bytes.len() as u64);
-        let mut spans = Vec::new();
+        let (mut spans, mut hollow) = (Vec::new(), Vec::new());
         let (mut exact_time, mut dos_time) = (None, None);
         for _ in 0..end.count {
             let central = Central::read(&mut table)?;
             let header = &central.header;
             let name = header.name(central.system)?;
             let shown = || format!("\"{}\"", name.escape_ascii());
-            let (range, member_end) = central
+            let Located {
+                range,
+                end: member_end,
+                dispute,
+            } = central
                 .locate(body)
                 .map_err(|error| error.context(shown()))?;
             spans.push(central.offset as usize..member_end);
@@ -49,17 +58,32 @@ impl Directory {
             }
             let kind = name::kind(&name, central.system, central.attributes, header.size);
             let (size, method, crc) = (header.size, header.method, header.crc);
-            match (EntryPath::normalize(&name)?, kind) {
-                (None, _) if size == 0 => {}
+            let data = Data { range, method, crc };
+            let path = EntryPath::normalize(&name)?;
+            if path.is_none() || matches!(kind, None | Some(EntryKind::Directory)) {
+                hollow.push(data.clone());
+            }
+            let is_disputed =
+                |kind| name::kind_is_disputed(&name, central.system, central.attributes, kind);
+            let dispute = dispute.or(kind.is_some_and(is_disputed).then_some(Dispute::Kind));
+            catalog
+                .omissions
+                .dispute(path.as_ref().map_or(".", EntryPath::as_str), dispute);
+            let widest_mode = name::widest_mode(central.attributes);
+            match (path, kind) {
+                (None, _) if size == 0 => catalog.omissions.unused_mode(".", widest_mode),
                 (None, _) => {
                     return Err(Refusal::UnsafePath.because("a file in the archive has no name"));
                 }
                 (Some(path), None) => catalog.skip(&path, "a device, FIFO or socket"),
                 (Some(path), Some(kind)) => {
                     let entry = Entry { path, kind, size };
-                    catalog.add(&entry, Data { range, method, crc })?;
-                    if let mode @ 1.. = name::unix_mode(central.system, central.attributes) {
-                        catalog.omissions.mode(&entry, mode);
+                    catalog.add(&entry, data)?;
+                    match name::unix_mode(central.system, central.attributes) {
+                        0 => catalog
+                            .omissions
+                            .unused_mode(entry.path.as_str(), widest_mode),
+                        mode => catalog.omissions.mode(&entry, mode),
                     }
                 }
             }
@@ -68,6 +92,7 @@ impl Directory {
         let claimed = total_without_overlap(spans)?;
         Ok(Self {
             contents: catalog.finish(),
+            hollow,
             newest_time: exact_time.max(dos_time.map(time::from_dos)),
             unclaimed: end.start - claimed,
         })
@@ -81,76 +106,6 @@ fn total_without_overlap(mut spans: Vec<Range<usize>>) -> Result<u64> {
         return Err(Refusal::InvalidOffsets.because("two members of the zip overlap"));
     }
     Ok(spans.iter().map(|span| span.len() as u64).sum())
-}
-
-/// What the records at the end say of the directory.
-struct End {
-    count: u64,
-    len: u64,
-    start: u64,
-}
-
-impl End {
-    const LEN: usize = 22;
-    const LOCATOR_LEN: usize = 20;
-
-    fn find(bytes: &[u8]) -> Result<Self> {
-        let ends_with_comment_of = |len: u16| {
-            let at = bytes.len().checked_sub(Self::LEN + usize::from(len))?;
-            let record = &bytes[at..at + Self::LEN];
-            (record.starts_with(&END) && record.ends_with(&len.to_le_bytes())).then_some(at)
-        };
-        let mut at = (0..=u16::MAX)
-            .find_map(ends_with_comment_of)
-            .ok_or_else(|| {
-                Refusal::InvalidOffsets
-                    .because("the zip does not end with its directory: it is cut short or added to")
-                    .with_hint("copy or download it again")
-            })?;
-        let mut record = fields(&bytes[at + END.len()..]);
-        let mut disks = [record.u16()?, record.u16()?].map(u32::from);
-        let mut count_here = record.u16()?.into();
-        let mut end = Self {
-            count: record.u16()?.into(),
-            len: record.u32()?.into(),
-            start: record.u32()?.into(),
-        };
-        let is_whole = end.start + end.len == at as u64;
-        let locator = &bytes[at.saturating_sub(Self::LOCATOR_LEN)..at];
-        if !is_whole && let Some(locator) = locator.strip_prefix(&ZIP64_LOCATOR) {
-            let mut locator = fields(locator);
-            let (_disk, offset) = (locator.u32()?, locator.u64()?);
-            let len = (at.saturating_sub(Self::LOCATOR_LEN) as u64).saturating_sub(offset);
-            let mut record = fields(Cursor::section(bytes, offset, len, "the zip64 end record")?);
-            expect(&mut record, ZIP64_END, "the zip64 end record")?;
-            let (_rest_len, _versions) = (record.u64()?, record.u32()?);
-            disks = [record.u32()?, record.u32()?];
-            count_here = record.u64()?;
-            let wide = Self {
-                count: record.u64()?,
-                len: record.u64()?,
-                start: record.u64()?,
-            };
-            let agrees = |narrow: u64, wide: u64, most: u64| narrow == wide || narrow == most;
-            if !(agrees(end.count, wide.count, u16::MAX.into())
-                && agrees(end.len, wide.len, SEE_ZIP64)
-                && agrees(end.start, wide.start, SEE_ZIP64))
-            {
-                return Err(Refusal::SchemaInvalid.because("the zip's two end records disagree"));
-            }
-            (end, at) = (wide, offset as usize);
-        }
-        if disks != [0, 0] || count_here != end.count {
-            return Err(Refusal::UnsupportedCodec
-                .because("the zip is split over several files")
-                .with_hint("join them with `zip -s 0`"));
-        }
-        if end.start.checked_add(end.len) != Some(at as u64) {
-            return Err(Refusal::InvalidOffsets
-                .because("the zip directory is not where its end record says"));
-        }
-        Ok(end)
-    }
 }
 
 /// The fields that local and central headers share.
@@ -217,6 +172,16 @@ impl<'a> Header<'a> {
         Ok(())
     }
 
+    /// The Unicode path, if it is valid and differs from the ordinary name.
+    fn other_name(&self) -> Result<Option<&'a [u8]>> {
+        let name = name::unicode_name(self.raw_name, self.extra(EXTRA_UNICODE_PATH)?);
+        Ok(name.filter(|name| *name != self.raw_name))
+    }
+
+    fn has_other_mode(&self) -> bool {
+        (EXTRAS_WITH_A_MODE.iter()).any(|&id| !matches!(self.extra(id), Ok(None)))
+    }
+
     fn name(&self, system: u8) -> Result<Vec<u8>> {
         let unicode_path = self.extra(EXTRA_UNICODE_PATH)?;
         Ok(name::decode(
@@ -226,6 +191,15 @@ impl<'a> Header<'a> {
             unicode_path,
         ))
     }
+}
+
+/// What the local header of a member adds to the directory.
+struct Located {
+    /// Where its data is.
+    range: Range<usize>,
+    /// Where the member ends.
+    end: usize,
+    dispute: Option<Dispute>,
 }
 
 struct Central<'a> {
@@ -253,9 +227,9 @@ impl<'a> Central<'a> {
         })
     }
 
-    /// Where the member's data is in `body`, and where the member ends. Streaming readers go by
-    /// the local header alone, so it must say the same as the directory.
-    fn locate(&self, body: &[u8]) -> Result<(Range<usize>, usize)> {
+    /// Finds the member in `body`. Streaming readers go by the local header alone, so it must say
+    /// the same as the directory.
+    fn locate(&self, body: &[u8]) -> Result<Located> {
         let central = &self.header;
         let mut record = fields(body);
         record.take(self.offset)?;
@@ -274,8 +248,10 @@ impl<'a> Central<'a> {
             let flags = header.flags & (FLAG_ENCRYPTED | FLAG_DESCRIPTOR);
             (header.method, flags)
         };
-        if !sums_agree || local.raw_name != central.raw_name || meaning(&local) != meaning(central)
-        {
+        let (other_name, local_name) = (central.other_name()?, local.other_name()?);
+        let names_agree = local.raw_name == central.raw_name
+            && (local_name.is_none() || local_name == other_name);
+        if !sums_agree || !names_agree || meaning(&local) != meaning(central) {
             return Err(
                 Refusal::SchemaInvalid.because("the local header and the directory disagree")
             );
@@ -289,7 +265,24 @@ impl<'a> Central<'a> {
                 central.method
             )));
         }
-        Ok((start..start + data.len(), body.len() - record.rest().len()))
+        // Before a descriptor the sizes may be left out, but some readers use them if they are not.
+        let sizes = [
+            (local.compressed, central.compressed),
+            (local.size, central.size),
+        ];
+        let misleads = |(local, real)| ![0, SEE_ZIP64, real].contains(&local);
+        let dispute = if other_name.is_some() {
+            Some(Dispute::Name)
+        } else if central.has_other_mode() || local.has_other_mode() {
+            Some(Dispute::Mode)
+        } else {
+            sizes.into_iter().any(misleads).then_some(Dispute::Size)
+        };
+        Ok(Located {
+            range: start..start + data.len(),
+            end: body.len() - record.rest().len(),
+            dispute,
+        })
     }
 }
 
@@ -306,17 +299,6 @@ fn skip_descriptor(record: &mut Cursor, header: &Header) -> bool {
         })
         .find(|descriptor| record.rest().starts_with(descriptor))
         .is_some_and(|descriptor| record.take(descriptor.len() as u64).is_ok())
-}
-
-fn fields(bytes: &[u8]) -> Cursor<'_> {
-    Cursor::new(bytes, "a zip record", Refusal::InvalidOffsets)
-}
-
-fn expect(record: &mut Cursor, signature: [u8; 4], what: &str) -> Result<()> {
-    if record.array()? == signature {
-        return Ok(());
-    }
-    Err(Refusal::InvalidHeader.because(format!("{what} has a wrong signature")))
 }
 
 fn unsupported(fault: &str) -> Error {

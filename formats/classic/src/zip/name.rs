@@ -3,7 +3,7 @@
 use dx_core::EntryKind;
 
 use super::{DOS_DIRECTORY, FLAG_UTF8, SYSTEM_UNIX};
-use super::{TYPE_DIRECTORY, TYPE_FILE, TYPE_MASK, TYPE_SYMLINK};
+use super::{TYPE_DIRECTORY, TYPE_FIFO, TYPE_FILE, TYPE_MASK, TYPE_SYMLINK};
 
 const SYSTEM_MACOS: u8 = 19;
 
@@ -33,7 +33,7 @@ pub(super) fn decode(raw: &[u8], system: u8, flags: u16, unicode_path: Option<&[
 }
 
 /// Info-ZIP's extra field counts only while its checksum matches the ordinary name.
-fn unicode_name<'a>(raw: &[u8], field: Option<&'a [u8]>) -> Option<&'a [u8]> {
+pub(super) fn unicode_name<'a>(raw: &[u8], field: Option<&'a [u8]>) -> Option<&'a [u8]> {
     let (crc, name) = field?.strip_prefix(&[1])?.split_first_chunk()?;
     (u32::from_le_bytes(*crc) == crc32fast::hash(raw) && !name.is_empty()).then_some(name)
 }
@@ -54,7 +54,25 @@ pub(super) fn kind(name: &[u8], system: u8, attributes: u32, size: u64) -> Optio
 
 /// 0 if there is none.
 pub(super) fn unix_mode(system: u8, attributes: u32) -> u32 {
-    if is_unix(system) { attributes >> 16 } else { 0 }
+    if is_unix(system) {
+        widest_mode(attributes)
+    } else {
+        0
+    }
+}
+
+/// The mode that `unzip` may apply: it also believes systems other than Unix.
+pub(super) fn widest_mode(attributes: u32) -> u32 {
+    attributes >> 16
+}
+
+/// Whether some reader takes a member of this `kind` for another.
+pub(super) fn kind_is_disputed(name: &[u8], system: u8, attributes: u32, kind: EntryKind) -> bool {
+    match (kind, widest_mode(attributes) & TYPE_MASK) {
+        (EntryKind::Directory, _) => !name.ends_with(b"/"),
+        (_, TYPE_SYMLINK) => system != SYSTEM_UNIX,
+        (_, stored) => !matches!(stored, 0 | TYPE_FILE | TYPE_FIFO),
+    }
 }
 
 fn is_unix(system: u8) -> bool {
