@@ -2,10 +2,9 @@
 
 use std::borrow::Cow;
 
+use dx_core::pipeline::Buffers;
 use dx_core::{Cursor, Refusal, Result};
 use zstd::bulk::{Compressor, Decompressor};
-
-use crate::spares::Spares;
 
 pub const PREFIX_LEN: usize = 4;
 
@@ -121,9 +120,9 @@ impl<'a> BlockDecoder<'a> {
     }
 
     /// As [`decode`](Self::decode), for data that must outlast the next call.
-    pub fn decode_to_keep(&mut self, block: &Block, spares: &Spares) -> Result<Cow<'a, [u8]>> {
+    pub fn decode_to_keep(&mut self, block: &Block, spares: &Buffers) -> Result<Cow<'a, [u8]>> {
         self.latest = None;
-        spares.give(std::mem::take(&mut self.buffer));
+        spares.give_back(std::mem::take(&mut self.buffer));
         self.buffer = spares.take();
         let payload = self.load(block)?;
         Ok(match block.codec {

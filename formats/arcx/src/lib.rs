@@ -25,7 +25,6 @@ mod block;
 mod envelope;
 mod index;
 mod manifest;
-mod spares;
 mod unpack;
 mod write;
 

@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use dx_core::pipeline::Buffers;
 use dx_core::{EntryWriter, Refusal, Result, Sha256, Sha256Hasher, Sink, Threads, pipeline};
 
 use crate::block::BlockDecoder;
 use crate::index::{Index, Piece};
 use crate::manifest::File;
-use crate::spares::Spares;
 
 /// The most that all threads together hold of decoded blocks, unless one block is larger.
 const MEMORY_BUDGET: u64 = 128 << 20;
@@ -52,7 +52,7 @@ pub fn unpack(
     };
     let jobs = (index.blocks.iter().zip(&contents)).filter(|(_, contents)| is_wanted(contents));
     let new_decoder = || BlockDecoder::new(archive);
-    let spares = Spares::default();
+    let spares = Buffers::default();
     let (mut hashers, mut writers) = (HashMap::new(), HashMap::new());
     pipeline::ordered_twice(
         threads,
@@ -71,7 +71,7 @@ pub fn unpack(
         |(parts, data)| {
             write_parts(parts, &data, &mut writers, sink)?;
             if let Cow::Owned(buffer) = data {
-                spares.give(buffer);
+                spares.give_back(buffer);
             }
             Ok(())
         },

@@ -2,6 +2,7 @@
 
 use std::io::SeekFrom;
 
+use dx_core::pipeline::Buffers;
 use dx_core::{
     EntryKind, Item, Level, Metadata, Output, Result, Sha256, Sha256Hasher, Tree, WriteOptions,
     pipeline,
@@ -11,7 +12,6 @@ use zstd::bulk::Compressor;
 use crate::block::Block;
 use crate::envelope::{self, HEADER_LEN};
 use crate::manifest::{self, Chunk, Config, File, Manifest};
-use crate::spares::Spares;
 
 /// The size that shared blocks aim at, and the largest file that goes in one.
 const SHARED_SIZE: u64 = 1 << 20;
@@ -61,7 +61,7 @@ pub fn write(
     let mut offset = HEADER_LEN as u64;
     // ARCX hashes whole files, so the parts of a large one are hashed in order.
     let mut hasher = Sha256Hasher::default();
-    let spares = Spares::default();
+    let spares = Buffers::default();
     pipeline::ordered_twice(
         options.threads.at_most(most_threads),
         &sources,
@@ -74,7 +74,7 @@ pub fn write(
                     let sha256 = std::mem::take(&mut hasher).finish();
                     packed.hashes.push((part.file, sha256));
                 }
-                spares.give(part.data);
+                spares.give_back(part.data);
             }
             Ok(())
         },
@@ -166,11 +166,11 @@ struct Packer<'a> {
     items: &'a [&'a Item],
     zstd_level: u8,
     compressor: Compressor<'static>,
-    spares: &'a Spares,
+    spares: &'a Buffers,
 }
 
 impl<'a> Packer<'a> {
-    fn new(items: &'a [&'a Item], zstd_level: u8, spares: &'a Spares) -> Self {
+    fn new(items: &'a [&'a Item], zstd_level: u8, spares: &'a Buffers) -> Self {
         Self {
             items,
             zstd_level,
@@ -194,7 +194,7 @@ impl<'a> Packer<'a> {
                     hashes.push((file, Sha256::of(&data[range])));
                 }
                 let packed = self.encode(&data[..end])?;
-                self.spares.give(data);
+                self.spares.give_back(data);
                 Ok(Packed { hashes, ..packed })
             }
             Source::Part { file, offset, len } => {

@@ -24,7 +24,6 @@
 //! ```
 
 mod block;
-mod buffers;
 mod dependencies;
 mod header;
 mod index;

@@ -2,11 +2,11 @@
 
 use std::borrow::Cow;
 
+use dx_core::pipeline::Buffers;
 use dx_core::{EntryWriter, Result, Sink, Threads, pipeline};
 use xxhash_rust::xxh64::Xxh64;
 
 use crate::block::{Block, Decoder};
-use crate::buffers::Buffers;
 use crate::index::Row;
 use crate::table::{Table, Tenants};
 

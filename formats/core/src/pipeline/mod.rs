@@ -1,11 +1,13 @@
 //! Work on many threads whose results come out in order, in bounded memory.
 
+mod buffers;
 mod queue;
 mod worker;
 
 use std::num::NonZeroUsize;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
+pub use self::buffers::Buffers;
 use self::queue::{Queue, Stage};
 pub use self::worker::spawn_worker;
 use crate::Result;

@@ -1,5 +1,6 @@
 //! Writing the data section on all cores.
 
+use dx_core::pipeline::Buffers;
 use dx_core::{Level, Output, Result, Tree, WriteOptions, pipeline};
 use xxhash_rust::xxh64::{Xxh64, xxh64};
 
@@ -7,7 +8,6 @@ use super::encoder::{Encoder, Method};
 use super::identical::{self, Source};
 use super::plan::{self, Part, Planned};
 use crate::block::{Codec, FRAME_SIZE, HEAD_SIZE, Head};
-use crate::buffers::Buffers;
 use crate::index::Place;
 
 /// A thread may hold two frames, each before and after compression: 16 MiB at worst.
