@@ -1,28 +1,74 @@
-//! Ctrl-C and termination: stop the builds we started, remove temporary files, then exit.
+//! Ctrl-C, termination and a mapped file that shrinks: stop the builds we started, remove temporary
+//! files, then exit.
 
 use std::io;
 use std::process::{Child, Command, ExitStatus};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::failure::Failure;
+use crate::report;
+use crate::shell::Shell;
 
 /// The ids of running children, each the leader of its own process group on Unix.
 static CHILDREN: Mutex<Vec<u32>> = Mutex::new(Vec::new());
 
+static HAS_LOST_INPUT: AtomicBool = AtomicBool::new(false);
+
 const INTERRUPTED: i32 = 130;
+const COULD_NOT: i32 = 2;
 
 fn children() -> MutexGuard<'static, Vec<u32>> {
     CHILDREN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-pub(crate) fn install() {
+pub(crate) fn install(shell: Shell) {
     // This leaves a signal that the caller ignores, as `nohup` does, ignored.
     let ignored = ignored_signals();
-    let _ = ctrlc::set_handler(|| {
+    let _ = ctrlc::set_handler(move || {
         // Held to the end, so that no thread starts a child or reports a killed one as a failure.
         let children = children();
         children.iter().copied().for_each(kill_group);
-        dx_core::scratch::remove_all_and(|| std::process::exit(INTERRUPTED))
+        dx_core::scratch::remove_all_and(|| {
+            if !HAS_LOST_INPUT.load(Ordering::SeqCst) {
+                std::process::exit(INTERRUPTED);
+            }
+            let failure = Failure::cannot(
+                "error.io",
+                "a file was shortened, or its disk failed, while it was being read",
+            );
+            report::conclude(
+                &shell,
+                Err(failure.with_hint("stop whatever writes to it, then try again")),
+            );
+            std::process::exit(COULD_NOT)
+        })
     });
     ignore_signals(&ignored);
+    #[cfg(unix)]
+    catch_lost_input();
+}
+
+/// Reading a mapped file past its end raises SIGBUS. That thread cannot go on, so it hands over to
+/// the one that handles termination.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn catch_lost_input() {
+    /// Ends the process if the other thread cannot.
+    const SECONDS_TO_CLEAN_UP: u32 = 30;
+    extern "C" fn hand_over(_: libc::c_int) {
+        HAS_LOST_INPUT.store(true, Ordering::SeqCst);
+        // SAFETY: these calls take no pointers, and all are allowed in a signal handler.
+        unsafe {
+            libc::alarm(SECONDS_TO_CLEAN_UP);
+            libc::kill(libc::getpid(), libc::SIGTERM);
+            loop {
+                libc::pause();
+            }
+        }
+    }
+    // SAFETY: the handler has the signature that `signal` wants, and touches only an atomic.
+    unsafe { libc::signal(libc::SIGBUS, hand_over as *const () as libc::sighandler_t) };
 }
 
 /// A child that is stopped, with all that it started, on an interrupt or when dropped unfinished.

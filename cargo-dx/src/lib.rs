@@ -52,7 +52,7 @@ pub fn run(args: Vec<OsString>) -> ExitCode {
         Ok(cli) => cli,
         Err(status) => return status,
     };
-    interrupt::install();
+    interrupt::install(shell::Shell::new(&cli.global));
     let context = context::Context::new(&cli.global);
     report::conclude(&context.shell, cli.command.run(&context))
 }

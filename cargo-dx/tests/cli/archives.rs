@@ -315,3 +315,23 @@ fn colour_comes_only_when_asked_for() {
     );
     assert!(!sandbox.dx("verify site.dxp").stderr.contains('\x1b'));
 }
+
+#[cfg(unix)]
+#[test]
+fn an_archive_that_shrinks_while_it_is_read_is_an_error() {
+    use std::io::Read;
+    use std::process::Stdio;
+
+    let sandbox = Sandbox::new();
+    sandbox.write("tree/long", "a line of text\n".repeat(400_000));
+    sandbox.dx("pack --dir tree -o long.arcx").exits(0);
+    let mut cat = sandbox.dx_command(".", "cat long.arcx long");
+    let mut cat = (cat.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()).unwrap();
+    // The first block is larger than a pipe, so the second has not been read yet.
+    cat.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    sandbox.write("long.arcx", "");
+    let output = cat.wait_with_output().unwrap();
+    let errors = String::from_utf8_lossy(&output.stderr);
+    assert_eq!(output.status.code(), Some(2), "{errors}");
+    assert!(errors.contains("was shortened"), "{errors}");
+}
