@@ -69,6 +69,14 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
         .map_or(Ok(()), |record| record.check_files(&entries))?;
     artifact.warn_of_notices(shell);
     warn_of_wrong_checksum_file(&artifact, shell);
+    // A rebuild from a record fails on these instead.
+    if !(args.rebuild && record.is_some()) {
+        for hazard in artifact.archive.hazards()? {
+            shell.warn(format_args!(
+                "another tool would unpack it differently: {hazard}"
+            ));
+        }
+    }
     let report =
         report_signer(&args.file, signer, &trusted, shell).with("format", artifact.format.name());
     if !args.rebuild {

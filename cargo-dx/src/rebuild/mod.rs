@@ -226,7 +226,7 @@ impl Rebuild<'_> {
             return Err(Failure::said_no(
                 "differs.metadata",
                 format!(
-                    "the files are the same, but other tools would unpack more than the source gives:{}",
+                    "the files are the same, but other tools would unpack what the source does not give:{}",
                     listing(&hazards)
                 ),
             )

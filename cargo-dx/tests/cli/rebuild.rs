@@ -226,6 +226,11 @@ fn what_only_other_tools_would_unpack_does_not_pass_unseen() {
     ] {
         let report = verify_after(change).exits(1).says(shown).json();
         assert_eq!(report["verdict"], "different-metadata");
+        sandbox
+            .dx("verify app.tgz")
+            .exits(0)
+            .says("another tool would unpack it differently")
+            .says(shown);
     }
     verify_after("chmod 775 clean-single")
         .exits(0)
