@@ -1,5 +1,6 @@
 //! What we ask of git.
 
+use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -66,6 +67,13 @@ pub(crate) fn is_full_id(text: &str) -> bool {
     text.len() >= 40 && hex::decode(text).is_ok()
 }
 
+/// Whether `directory` is a repository without a working tree.
+pub(crate) fn is_bare(directory: &Path) -> bool {
+    directory.join("HEAD").is_file()
+        && directory.join("objects").is_dir()
+        && !directory.join(".git").exists()
+}
+
 fn git(directory: &Path) -> Command {
     let mut command = Command::new("git");
     command.current_dir(directory).args([
@@ -122,7 +130,12 @@ impl Repository {
     }
 
     fn git(&self) -> Command {
-        git(&self.top)
+        let mut command = git(&self.top);
+        // Under `safe.bareRepository`, git uses a bare repository only if it is named.
+        if is_bare(&self.top) {
+            command.arg("--git-dir=.");
+        }
+        command
     }
 
     /// `None` before the first commit.
@@ -238,45 +251,71 @@ impl Repository {
         process::output(list.arg(file), CODE).is_ok_and(|names| !names.is_empty())
     }
 
-    /// The files and submodules that are changed, or new and not ignored.
-    pub fn changes(&self) -> Result<Vec<PathBuf>> {
-        let mut status = self.git();
-        status.args([
-            "status",
-            "--porcelain",
-            "-z",
-            "--no-renames",
-            "--untracked-files=all",
-            "--ignore-submodules=none",
-        ]);
-        let mut changes = self.listed(&process::output(&mut status, CODE)?, "XY ".len());
-        changes.extend(self.hidden_changes()?);
+    /// The files and submodules that are changed, or new and not ignored, in `directories` and `read`.
+    ///
+    /// A change that git was told to overlook counts only in `read`. The rest of the repository is
+    /// not looked at: it may be huge, or have a broken submodule.
+    pub fn changes(&self, directories: &[&Path], read: &[PathBuf]) -> Result<Vec<PathBuf>> {
+        let read: HashSet<_> = read.iter().map(PathBuf::as_path).collect();
+        let mut places: Vec<_> = directories.iter().chain(&read).copied().collect();
+        places.retain(|place| place.starts_with(&self.top));
+        let index = self.index()?;
+        // A path inside a submodule, or behind a symlink, does not select it.
+        let holders: HashSet<_> = places.iter().flat_map(|place| place.ancestors()).collect();
+        let tracked = index.iter().map(|entry| self.top.join(&entry.path));
+        places.extend(tracked.filter_map(|path| holders.get(path.as_path()).copied()));
+        places.sort();
+        places.dedup_by(|inner, outer| inner.starts_with(outer));
+
+        let mut changes = Vec::new();
+        for places in places.chunks(PATHS_PER_COMMAND) {
+            let mut status = self.git();
+            status.args([
+                "--literal-pathspecs",
+                "status",
+                "--porcelain",
+                "-z",
+                "--no-renames",
+                "--untracked-files=all",
+                "--ignore-submodules=none",
+                "--",
+            ]);
+            changes.extend(self.listed(&process::output(status.args(places), CODE)?, "XY ".len()));
+        }
+
+        let mut unwatched: Vec<_> = index.iter().filter(|entry| entry.is_unwatched).collect();
+        // A sparse checkout marks the files that it leaves out in the same way.
+        unwatched.retain(|entry| {
+            let file = self.top.join(&entry.path);
+            file.ancestors().any(|it| read.contains(it)) && file.is_file() && !file.is_symlink()
+        });
+        // Git keeps the line ends of a file that was committed with CRLF, but `hash-object` does not.
+        let changed = self.differing(&unwatched, Some("--no-filters"))?;
+        let changed = self.differing(&changed, None)?;
+        changes.extend(changed.iter().map(|entry| self.top.join(&entry.path)));
         changes.sort();
         changes.dedup();
         Ok(changes)
     }
 
-    /// The changed files that `git status` has been told not to look at.
-    fn hidden_changes(&self) -> Result<Vec<PathBuf>> {
-        let mut unwatched = self.index()?;
-        // A sparse checkout marks the files that it leaves out in the same way.
-        unwatched.retain(|entry| {
-            let file = self.top.join(&entry.path);
-            entry.is_unwatched && file.is_file() && !file.is_symlink()
-        });
-        let mut changes = Vec::new();
-        for entries in unwatched.chunks(PATHS_PER_COMMAND) {
+    /// The `entries` whose files hash to another id than the staged one.
+    fn differing<'e>(
+        &self,
+        entries: &[&'e IndexEntry],
+        flag: Option<&str>,
+    ) -> Result<Vec<&'e IndexEntry>> {
+        let mut differing = Vec::new();
+        for entries in entries.chunks(PATHS_PER_COMMAND) {
             let mut hash = self.git();
-            hash.args(["hash-object", "--"])
+            hash.arg("hash-object")
+                .args(flag)
+                .arg("--")
                 .args(entries.iter().map(|entry| &entry.path));
             let ids = process::text(&mut hash, CODE)?;
-            let changed = entries
-                .iter()
-                .zip(ids.lines())
-                .filter(|(entry, id)| entry.id != *id);
-            changes.extend(changed.map(|(entry, _)| self.top.join(&entry.path)));
+            let pairs = entries.iter().zip(ids.lines());
+            differing.extend(pairs.filter_map(|(entry, id)| (entry.id != id).then_some(*entry)));
         }
-        Ok(changes)
+        Ok(differing)
     }
 
     fn index(&self) -> Result<Vec<IndexEntry>> {

@@ -5,6 +5,7 @@ use std::path::{Component, Path, PathBuf};
 
 use dx_core::IoContext;
 
+use crate::artifact;
 use crate::failure::Result;
 use crate::git::Repository;
 use crate::project::{Project, looks_packed};
@@ -100,9 +101,14 @@ impl Snapshot {
             clone.check_out(commit, Some(&repository.top))?;
         } else {
             for file in repository.files(&repository.top)? {
-                let is_packed = looks_packed(&file) && !repository.tracks(&file);
-                if !project.is_cargos(&file) && !is_packed {
-                    self.copy_tree(&file, &|_| false)?;
+                let is_archive = looks_packed(&file);
+                if project.is_cargos(&file) || (is_archive && !repository.tracks(&file)) {
+                    continue;
+                }
+                self.copy_tree(&file, &|_| false)?;
+                // Its checksum, tracked or not, is what keeps an archive out of an artifact.
+                if is_archive {
+                    self.copy_tree(&artifact::checksum_path(&file), &|_| false)?;
                 }
             }
             repository

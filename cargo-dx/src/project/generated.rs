@@ -6,9 +6,7 @@ use dx_core::ReadOptions;
 
 use super::Project;
 use crate::artifact::{self, Artifact};
-use crate::failure::Result;
 use crate::formats;
-use crate::git::Repository;
 use crate::record::Record;
 
 impl Project {
@@ -24,16 +22,6 @@ impl Project {
     /// Whether `path` is cargo's, or by its name an output of `pack`.
     pub fn is_generated(&self, path: &Path) -> bool {
         self.is_cargos(path) || looks_packed(path)
-    }
-
-    /// What differs from the last commit, anywhere in `repository`. What cargo and `pack` write does not count.
-    pub fn uncommitted(&self, repository: &Repository) -> Result<Vec<PathBuf>> {
-        // A project can have committed someone else's archive together with its checksum.
-        let is_packed =
-            |path: &Path| looks_packed(path) && (!repository.tracks(path) || is_release(path));
-        let mut changes = repository.changes()?;
-        changes.retain(|path| !self.is_cargos(path) && !is_packed(path));
-        Ok(changes)
     }
 }
 

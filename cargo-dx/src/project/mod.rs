@@ -4,6 +4,7 @@ mod generated;
 mod local;
 mod selection;
 mod settings;
+mod uncommitted;
 
 use std::env;
 use std::path::{Path, PathBuf};

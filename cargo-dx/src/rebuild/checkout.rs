@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use crate::failure::{Failure, Result};
-use crate::git::Repository;
+use crate::git::{self, Repository};
 use crate::paths;
 use crate::project::{Overrides, Project};
 use crate::record::without_credentials;
@@ -33,10 +33,36 @@ pub(crate) struct Fresh {
     /// The directory with the manifest.
     pub directory: PathBuf,
     pub commit: Option<String>,
-    /// Whether the files are exactly those of `commit`.
+    /// Whether the project's files are exactly those of `commit`.
     pub is_clean: bool,
     /// Whether `--rev` could select the claimed commit.
     pub has_claimed_commit: bool,
+    original: Option<Original>,
+}
+
+/// A working tree that was copied as it stands.
+struct Original {
+    project: Project,
+    repository: Repository,
+    /// Where its top was copied to, with symlinks resolved.
+    copy: PathBuf,
+}
+
+impl Fresh {
+    /// Holds the paths in the copy that a build has `read` to the commit too.
+    pub fn note_reads(&mut self, read: &[PathBuf]) -> Result<()> {
+        if let Some(Original {
+            project,
+            repository,
+            copy,
+        }) = self.original.as_ref().filter(|_| self.is_clean)
+        {
+            let below = read.iter().flat_map(|path| path.strip_prefix(copy));
+            let read: Vec<_> = below.map(|path| repository.top.join(path)).collect();
+            self.is_clean = project.uncommitted_among(repository, &read)?.is_empty();
+        }
+        Ok(())
+    }
 }
 
 impl Origin {
@@ -122,6 +148,7 @@ impl Origin {
             commit: Some(commit),
             is_clean: true,
             has_claimed_commit: claimed.is_some(),
+            original: None,
         })
     }
 
@@ -163,22 +190,30 @@ impl Origin {
                 commit: None,
                 is_clean: false,
                 has_claimed_commit: false,
+                original: None,
             });
         };
+        let copy = paths::resolve(&snapshot.copy_of(&repository.top))?;
+        let as_it_stands = selected.is_none();
         Ok(Fresh {
             directory,
-            is_clean: selected.is_some() || project.uncommitted(&repository)?.is_empty(),
+            is_clean: !as_it_stands || project.uncommitted(&repository)?.is_empty(),
             commit: selected.or_else(|| repository.head().map(|head| head.commit)),
             has_claimed_commit: claim
                 .commit
                 .is_some_and(|commit| repository.leads_to(commit)),
+            original: as_it_stands.then_some(Original {
+                project,
+                repository,
+                copy,
+            }),
         })
     }
 }
 
 /// A bundle counts as one.
 fn is_bare_repository(path: &Path) -> bool {
-    path.is_file() || (path.join("HEAD").is_file() && path.join("objects").is_dir())
+    path.is_file() || git::is_bare(path)
 }
 
 /// The claimed directory below `top`, unless it has no manifest or a symlink leads out.

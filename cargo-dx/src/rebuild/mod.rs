@@ -54,13 +54,16 @@ impl Rebuild<'_> {
             commit: record.source.checkout.commit.as_deref(),
             directory: record.source.checkout.workspace.as_deref(),
         };
-        let fresh = origin.fetch(&claim, &overrides, &scratch.path().join("copy"), shell)?;
+        let mut fresh = origin.fetch(&claim, &overrides, &scratch.path().join("copy"), shell)?;
         if !fresh.directory.join("Cargo.toml").exists() {
             return Err(self.wrong_source(&fresh, "it has no Cargo.toml", &[]));
         }
         let project = self.load(&fresh, &overrides)?;
         let packages = self.packages(&project, &fresh)?;
 
+        let names = record.source.inputs.keys();
+        let recorded = names.flat_map(|name| Inputs::new(&project).file_of(name));
+        fresh.note_reads(&recorded.collect::<Vec<_>>())?;
         // A file that is missing now may yet be written by a build script.
         self.check_inputs(&project, &fresh, false)?;
         let target_directory = project.root.join("target").join("dx-rebuild");
@@ -77,7 +80,9 @@ impl Rebuild<'_> {
             self.context,
         );
         self.check_inputs(&project, &fresh, true)?;
-        self.compare(release?, &fresh, scratch.path())
+        let release = release?;
+        fresh.note_reads(&release.sources)?;
+        self.compare(release, &fresh, scratch.path())
     }
 
     /// The project, seen from where cargo ran: the root, or one of the members that the root names.

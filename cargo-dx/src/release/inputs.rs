@@ -58,6 +58,11 @@ impl<'a> Inputs<'a> {
 
     /// The digest of the file that a record calls `name`, if the project has it.
     pub fn current_digest(&self, name: &str) -> Option<Sha256> {
+        sha256_of(&self.file_of(name)?).ok()
+    }
+
+    /// Where the file would be that a record calls `name`.
+    pub fn file_of(&self, name: &str) -> Option<PathBuf> {
         let outside = name.split_once(':').and_then(|(owner, path)| {
             Some((
                 &self
@@ -71,7 +76,7 @@ impl<'a> Inputs<'a> {
         });
         let (base, path) = outside.unwrap_or((&self.project.root, name));
         EntryPath::check(path).ok()?;
-        sha256_of(&base.join(path)).ok()
+        Some(base.join(path))
     }
 }
 

@@ -52,6 +52,7 @@ fn what_the_build_reads_above_its_workspace_must_be_committed() {
     sandbox.commit("repo").write("repo/unrelated", "");
     pack(&sandbox, "repo/rust", "").exits(0);
     assert_eq!(record(&sandbox)["source"]["dirty"], false);
+    is_identical(rebuild(&sandbox, "--from repo"), true);
 
     sandbox.write("repo/schema", "second");
     pack(&sandbox, "repo/rust", "").exits(2).says("repo/schema");
@@ -79,6 +80,60 @@ fn a_change_that_git_status_hides_is_a_change() {
         pack(&sandbox, "repo", "--allow-dirty").exits(0);
         is_identical(rebuild(&sandbox, "--from repo"), false);
     }
+}
+
+#[test]
+fn a_hidden_file_counts_only_if_it_is_read_and_has_changed() {
+    let sandbox = Sandbox::new();
+    app_with_data(&sandbox, "repo", "data");
+    sandbox
+        .write("repo/data", "line\r\n")
+        .write("repo/editor.json", "")
+        .commit("repo");
+    sandbox.run("repo", "git config core.autocrlf true");
+    sandbox.run("repo", "git update-index --skip-worktree data editor.json");
+    sandbox.write("repo/editor.json", "{}");
+    pack(&sandbox, "repo", "").exits(0);
+    is_identical(rebuild(&sandbox, "--from repo"), true);
+}
+
+#[test]
+fn a_submodule_beside_the_workspace_counts_only_if_it_is_read() {
+    let sandbox = Sandbox::new();
+    sandbox.write("assets/data", "first").commit("assets");
+    app_with_data(&sandbox, "repo/rust", "../used/data");
+    sandbox.run("repo", "rm -r used");
+    sandbox.commit("repo");
+    for name in ["used", "broken"] {
+        let add = format!("git -c protocol.file.allow=always submodule add ../assets {name}");
+        sandbox.run("repo", &add);
+    }
+    sandbox
+        .commit("repo")
+        .write("repo/broken/.git", "gitdir: gone");
+    pack(&sandbox, "repo/rust", "").exits(0);
+    is_identical(rebuild(&sandbox, "--from repo"), true);
+    sandbox.write("repo/used/data", "second");
+    pack(&sandbox, "repo/rust", "").exits(2).says("repo/used");
+}
+
+#[test]
+fn the_copy_of_a_committed_archive_has_its_untracked_checksum() {
+    let sandbox = committed();
+    sandbox.write("repo/data.zip", "").commit("repo");
+    sandbox.write("repo/data.zip.sha256", "");
+    pack(&sandbox, "repo", "--source").exits(0);
+    is_identical(rebuild(&sandbox, "--from repo"), true);
+}
+
+#[test]
+fn a_bare_repository_is_named_to_git() {
+    let sandbox = committed();
+    pack(&sandbox, "repo", "--source").exits(0);
+    sandbox.run(".", "git clone -q --bare repo bare.git");
+    let mut verify = sandbox.dx_command(".", "verify app.dxp --rebuild --json --from bare.git");
+    verify.env("GIT_CONFIG_PARAMETERS", "'safe.bareRepository=explicit'");
+    is_identical(Outcome::of(&mut verify), true);
 }
 
 #[test]

@@ -17,8 +17,6 @@ pub(super) struct WorkingTree {
     pub checkout: Checkout,
     pub commit_time: Option<u64>,
     repository: Option<Repository>,
-    /// What was uncommitted in the repository, but is no part of the project.
-    changes_nearby: Vec<PathBuf>,
     allow_dirty: bool,
     inspected: SystemTime,
 }
@@ -29,27 +27,13 @@ impl WorkingTree {
             checkout: Checkout::default(),
             commit_time: None,
             repository: None,
-            changes_nearby: Vec::new(),
             allow_dirty,
             inspected: SystemTime::now(),
         };
         let Some(repository) = project.repository()? else {
             return Ok(tree);
         };
-        let inherited = project
-            .outside
-            .iter()
-            .map(|package| package.workspace.join("Cargo.toml"));
-        let own: Vec<_> = project
-            .directories()
-            .map(Path::to_owned)
-            .chain(project.config_files(&repository.top))
-            .chain(inherited)
-            .collect();
-        let (changes, nearby): (Vec<_>, _) = project
-            .uncommitted(&repository)?
-            .into_iter()
-            .partition(|change| touches(change, &own));
+        let changes = project.uncommitted(&repository)?;
         let head = repository.head();
         tree.checkout = Checkout {
             commit: head.as_ref().map(|head| head.commit.clone()),
@@ -57,7 +41,6 @@ impl WorkingTree {
             workspace: paths::below(&repository.top, &project.root).map(|path| path.to_string()),
         };
         tree.commit_time = head.map(|head| head.time);
-        tree.changes_nearby = nearby;
         tree.repository = Some(repository);
         Ok(tree)
     }
@@ -81,11 +64,12 @@ impl WorkingTree {
     /// Holds what `release` was made from to the commit. Only now is it known which files from
     /// elsewhere in the repository the build reads.
     pub fn check(&self, project: &Project, release: &mut Release, shell: &Shell) -> Result<()> {
-        let resolved = release.sources.iter().flat_map(|path| paths::resolve(path));
-        let read: Vec<_> = release.sources.iter().cloned().chain(resolved).collect();
-        let mut changes = self.changes_nearby.clone();
-        changes.retain(|change| touches(change, &read));
-        release.record.source.checkout.dirty |= self.admit(&changes)?;
+        if let Some(repository) = &self.repository {
+            let mut changes = project.uncommitted_among(repository, &release.sources)?;
+            // What changed during the build is for `check_inputs` to judge.
+            changes.retain(|file| !self.is_modified(file));
+            release.record.source.checkout.dirty |= self.admit(&changes)?;
+        }
 
         // The system's own files, such as C headers, are not for a repository to have.
         let top = self.repository.as_ref().map(|it| it.top.as_path());
@@ -100,23 +84,29 @@ impl WorkingTree {
         self.check_inputs(project, &files, shell)
     }
 
+    /// Whether `time` is between the inspection and now.
+    fn is_recent(&self, time: std::io::Result<SystemTime>) -> bool {
+        time.is_ok_and(|time| (self.inspected..=SystemTime::now()).contains(&time))
+    }
+
+    fn is_modified(&self, file: &Path) -> bool {
+        self.is_recent(file.metadata().and_then(|it| it.modified()))
+    }
+
     /// Refuses inputs that changed during the build, and warns of those that a clone would lack.
     fn check_inputs(&self, project: &Project, inputs: &[PathBuf], shell: &Shell) -> Result<()> {
-        let during = self.inspected..=SystemTime::now();
-        let is_recent =
-            |time: std::io::Result<SystemTime>| time.is_ok_and(|time| during.contains(&time));
-        let mut changed: Vec<_> = inputs
-            .iter()
-            .filter(|file| file.metadata().is_ok_and(|it| is_recent(it.modified())))
-            .cloned()
-            .collect();
+        let mut changed = inputs.to_vec();
+        changed.retain(|file| self.is_modified(file));
         match &self.repository {
             Some(repository) if !changed.is_empty() => {
-                let uncommitted = project.uncommitted(repository)?;
-                changed.retain(|file| touches(file, &uncommitted));
+                let uncommitted = project.uncommitted_among(repository, &changed)?;
+                // A submodule stands for all its files.
+                changed.retain(|file| uncommitted.iter().any(|it| file.starts_with(it)));
             }
             // A file that did not exist before is a build script's work.
-            _ => changed.retain(|file| !file.metadata().is_ok_and(|it| is_recent(it.created()))),
+            _ => {
+                changed.retain(|file| !self.is_recent(file.metadata().and_then(|it| it.created())))
+            }
         }
         if !changed.is_empty() {
             return Err(Failure::cannot(
@@ -145,13 +135,6 @@ impl WorkingTree {
         }
         Ok(())
     }
-}
-
-/// Whether `path` is one of `others`, is inside one, or holds one, as a submodule does.
-fn touches(path: &Path, others: &[PathBuf]) -> bool {
-    others
-        .iter()
-        .any(|other| path.starts_with(other) || other.starts_with(path))
 }
 
 fn list(files: &[PathBuf]) -> String {

@@ -1,0 +1,47 @@
+//! How a project differs from its last commit. What cargo and `pack` write does not count.
+
+use std::path::{Path, PathBuf};
+
+use super::{Project, is_release, looks_packed};
+use crate::failure::Result;
+use crate::git::Repository;
+use crate::paths;
+
+impl Project {
+    /// The changes in the workspace, its path dependencies and cargo's configuration.
+    pub fn uncommitted(&self, repository: &Repository) -> Result<Vec<PathBuf>> {
+        let workspaces = self.outside.iter().map(|package| &package.workspace);
+        let read: Vec<_> = workspaces
+            .chain([&self.root])
+            .map(|workspace| workspace.join("Cargo.toml"))
+            .chain(self.config_files(&repository.top))
+            .collect();
+        let changes = repository.changes(&self.directories().collect::<Vec<_>>(), &read)?;
+        Ok(self.without_output(changes, repository))
+    }
+
+    /// The changes in the files and directories that a build has `read`, anywhere in `repository`.
+    pub fn uncommitted_among(
+        &self,
+        repository: &Repository,
+        read: &[PathBuf],
+    ) -> Result<Vec<PathBuf>> {
+        let resolved = read.iter().flat_map(|path| paths::resolve(path));
+        let read: Vec<_> = read.iter().cloned().chain(resolved).collect();
+        // Asking about the directories takes one run of git, however many files were read in them.
+        let mut changes = repository.changes(&self.directories().collect::<Vec<_>>(), &read)?;
+        changes.retain(|change| {
+            read.iter()
+                .any(|path| change.starts_with(path) || path.starts_with(change))
+        });
+        Ok(self.without_output(changes, repository))
+    }
+
+    fn without_output(&self, mut changes: Vec<PathBuf>, repository: &Repository) -> Vec<PathBuf> {
+        // A project can have committed someone else's archive together with its checksum.
+        let is_packed =
+            |path: &Path| looks_packed(path) && (!repository.tracks(path) || is_release(path));
+        changes.retain(|path| !self.is_cargos(path) && !is_packed(path));
+        changes
+    }
+}
