@@ -51,6 +51,8 @@ const FAULTY: &[(&str, Refusal, &str)] = &[
     ("near-offsets-run-out", InvalidOffsets, "14 00 000000 000000 000000 010000 21 110000 61 T"),
     ("output-too-large", LimitExceeded, "0a 00 000000 000000 000000 010000 f1 170000 61 0100 ffffffff T"),
     ("huffman-stream-too-long", SchemaInvalid, "1e 01 000000 000000 000000 000000 010002 010000 7a"),
+    ("huffman-run-of-idle-tokens", SchemaInvalid, "28 02 000000 000000 000000 000002 010000 80 100000 T"),
+    ("huffman-run-of-unused-offsets", SchemaInvalid, "28 04 000000 000002 010000 08 000000 000000 100000 T"),
     ("huffman-payload-too-long", SchemaInvalid, "1e 01 000000 000000 000000 000000 010000 020000 7a7a"),
     ("huffman-incomplete-code", SchemaInvalid, "1e 01 000000 000000 000000 000000 200000 110000 823220 020002000200 2976 2976 2976 2976"),
     ("huffman-table-too-large", SchemaInvalid, "1e 01 000000 000000 000000 000000 200000 150000 061268eb01840d 020002000200 2976 2976 2976 2976"),

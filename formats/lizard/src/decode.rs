@@ -35,6 +35,7 @@ pub fn decompress(block: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
 }
 
 fn sub_block(input: &mut Cursor, header: u8, form: Tokens, out: &mut Output) -> Result<(), Error> {
+    let (unread, written) = (input.0.len(), out.len);
     let _unused_lengths = stream(input, false)?;
     let near = stream(input, header & wire::HUFFMAN_OFFSETS16 != 0)?;
     let far = stream(input, header & wire::HUFFMAN_OFFSETS24 != 0)?;
@@ -45,7 +46,15 @@ fn sub_block(input: &mut Cursor, header: u8, form: Tokens, out: &mut Output) -> 
         Tokens::LizV1 => run_liz_v1(&tokens, Cursor(&literals), Cursor(&near), Cursor(&far), out)?,
     };
     let len = tail.0.len();
-    out.literals(&mut tail, len)
+    out.literals(&mut tail, len)?;
+    // A run of idle tokens or unused offsets costs time that neither the input nor `max_len` bounds.
+    let earned = 8 * (unread - input.0.len()) as u64 + 2 * (out.len - written) as u64;
+    if (near.len() + far.len() + tokens.len()) as u64 > earned {
+        return Err(Error::InvalidHuffman(
+            "it is a long run that gives no output",
+        ));
+    }
+    Ok(())
 }
 
 fn stream<'a>(input: &mut Cursor<'a>, huffman_coded: bool) -> Result<Cow<'a, [u8]>, Error> {
