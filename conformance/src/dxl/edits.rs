@@ -13,6 +13,13 @@ pub fn add(suite: &mut Suite) {
     suite.exhaustive("a-second-version-respells-its-dependents", second_version);
     suite.exhaustive("an-added-package-appears-in-both-forms", both_forms);
     suite.exhaustive("an-update-replaces-a-literal", replaces_a_literal);
+    suite.exhaustive("a-first-package-replaces-the-empty-list", || {
+        let lock = revise(&import("package = []\n")?, "add", |editor| {
+            editor.add(Package::cargo("a", "1.0.0"))
+        })?;
+        ensure!(export(&lock)? == "[[package]]\nname = \"a\"\nversion = \"1.0.0\"\n");
+        Ok(())
+    });
     suite.exhaustive("impossible-edits-are-named", impossible_edits);
     suite.exhaustive("damage-never-gets-a-fresh-hash", || {
         let mut bytes = import(CARGO_V2.text)?.as_bytes().to_vec();

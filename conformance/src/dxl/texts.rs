@@ -66,6 +66,8 @@ fn odd_files_lose_nothing() -> Result<()> {
             .replace(" \"log\",", " \"gone 1.0.0\",\n \"log\","),
         CARGO_V1.text.replace("\"0101", "\"zz"),
         CARGO_V4.text.replace("version = 4", "version = 3"),
+        "package = []\n".to_owned(),
+        "package = []\nversion = 4\n".to_owned(),
     ];
     let npm = [
         NPM_V3
@@ -108,8 +110,15 @@ fn wrong_files_are_named() -> Result<()> {
     let long_name = CARGO_V2
         .text
         .replace("\"app\"", &format!("\"{}\"", "a".repeat(4097)));
+    let colliding: String = (0..)
+        .map(|number| format!("n{number}"))
+        .filter(|name| xxhash_rust::xxh64::xxh64(name.as_bytes(), 0).is_multiple_of(1024))
+        .map(|name| format!("[[package]]\nname = \"{name}\"\nversion = \"1.0.0\"\n"))
+        .take(257)
+        .collect();
     #[rustfmt::skip]
     let cases = [
+        (&*colliding, Refusal::LimitExceeded, "names collide"),
         (&*conflict(CARGO_V2.text), Refusal::SchemaInvalid, "line 2 is a merge-conflict marker"),
         (&*conflict(NPM_V3.text), Refusal::SchemaInvalid, "line 2 is a merge-conflict marker"),
         (" \n", Refusal::SchemaInvalid, "it is empty"),

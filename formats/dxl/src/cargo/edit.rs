@@ -100,9 +100,13 @@ pub fn replace(contents: &Contents, old: Option<usize>, new: Option<Package>) ->
         let at = packages.partition_point(|package| order(package) < order(&new));
         packages.insert(at, new);
     }
+    let mut document = contents.document.clone();
+    // Beside a `[[package]]`, the key would stand twice.
+    let empty_list = Field::literal(TOP, "package = []\n");
+    document.fields.retain(|field| *field != empty_list);
     Ok(Contents {
         ecosystem: Ecosystem::Cargo,
-        document: contents.document.clone(),
+        document,
         packages,
     })
 }

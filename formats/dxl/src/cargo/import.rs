@@ -19,7 +19,9 @@ pub fn import(text: &str) -> Result<Contents> {
         packages.push(package(root, 0)?);
         packages[0].traits.set(Traits::ROOT, true);
     }
-    if let Some(Value::Array(tables)) = top.remove("package") {
+    // An empty list stays, as a literal.
+    let is_empty = top.get("package") == Some(&Value::Array(Vec::new()));
+    if !is_empty && let Some(Value::Array(tables)) = top.remove("package") {
         for (at, table) in tables.into_iter().enumerate() {
             packages.push(package(table, at + 1)?);
         }

@@ -4,18 +4,17 @@ mod export;
 mod fields;
 pub mod hints;
 mod import;
+mod workspaces;
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use globset::{GlobBuilder, GlobSet};
-
 pub use export::export;
 pub use fields::{Form, complete};
 pub use import::import;
+pub use workspaces::Workspaces;
 
 use crate::DependencyKind;
-use crate::json::Json;
 use crate::layout::Traits;
 
 const NODE_MODULES: &str = "node_modules/";
@@ -85,33 +84,6 @@ pub fn collate(form: Form, left: &str, right: &str) -> Ordering {
     primary.then_with(|| right.cmp(left))
 }
 
-/// The root's `workspaces` patterns. A later one overrides an earlier one, and `!` excludes.
-pub struct Workspaces(Vec<(bool, GlobSet)>);
-
-impl Workspaces {
-    pub fn new(value: &Json<'_>) -> Self {
-        let patterns = value.get("packages").unwrap_or(value).strings();
-        let compile = |pattern: &str| {
-            let bare = pattern.trim_start_matches('!');
-            let includes = (pattern.len() - bare.len()).is_multiple_of(2);
-            let bare = bare.replace('\\', "/");
-            let bare = bare.trim_start_matches("./").trim_matches('/');
-            let glob = GlobBuilder::new(bare)
-                .literal_separator(true)
-                .build()
-                .ok()?;
-            // Unlike a lone matcher, a set reports a pattern that is too complex instead of panicking.
-            Some((includes, GlobSet::new([glob]).ok()?))
-        };
-        Self(patterns.filter_map(compile).collect())
-    }
-
-    pub fn contains(&self, folder: &str) -> bool {
-        let last_match = self.0.iter().rfind(|(_, glob)| glob.is_match(folder));
-        last_match.is_some_and(|(includes, _)| *includes)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -135,14 +107,5 @@ mod tests {
     fn a_folder_outside_the_project_does_not_see_its_node_modules() {
         assert!(search_path("a/b").eq(["a/b", "a", ""]));
         assert!(search_path("../lib").eq(["../lib", ".."]));
-    }
-
-    #[test]
-    fn workspace_patterns_apply_in_order() {
-        let json = Json::parse(r#"{"packages":["./libs/*/","!libs/old","apps/**"]}"#).unwrap();
-        let workspaces = Workspaces::new(&json);
-        let members =
-            ["libs/a", "libs/old", "libs/a/b", "apps/x/y"].map(|f| workspaces.contains(f));
-        assert_eq!(members, [true, false, false, true]);
     }
 }

@@ -170,7 +170,7 @@ impl Lock {
         Ok(Contents {
             ecosystem: self.ecosystem,
             document: heap.document(state.document)?,
-            packages: self.decode(heap, state.entries)?,
+            packages: self.decode(heap, state.entries.into_items())?,
         })
     }
 

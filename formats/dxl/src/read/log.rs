@@ -1,7 +1,10 @@
 //! The history of a lock file.
 
+use std::mem::replace;
+
 use dx_core::{Error, Result};
 
+use super::sequence::Sequence;
 use super::{Entry, Heap, Lock};
 use crate::layout::{DOCUMENT_IDX, LogRecord};
 use crate::{Contents, Ecosystem, malformed};
@@ -96,7 +99,7 @@ pub struct Logged {
 /// A revision as references into the string table.
 pub(super) struct State {
     pub document: u32,
-    pub entries: Vec<u32>,
+    pub entries: Sequence,
 }
 
 impl State {
@@ -104,29 +107,26 @@ impl State {
     pub fn undo(&mut self, heap: &Heap<'_>, record: &LogRecord) -> Result<[u32; 2]> {
         let [before, after] = heap.numbers(record.change.get())?.exactly()?;
         let index = record.package_idx.get() as usize;
-        let holds_after = self.entries.get(index) == Some(&after);
-        match (Operation::of(record)?, before, after) {
-            (Operation::Update, 1.., 1..)
-                if record.package_idx == DOCUMENT_IDX && after == self.document =>
-            {
-                self.document = before;
+        let is_undone = match (Operation::of(record)?, before, after) {
+            (Operation::Update, 1.., 1..) if record.package_idx == DOCUMENT_IDX => {
+                replace(&mut self.document, before) == after
             }
-            (Operation::Add, 0, 1..) if holds_after => drop(self.entries.remove(index)),
-            (Operation::Remove, 1.., 0) if index <= self.entries.len() => {
-                self.entries.insert(index, before);
-            }
+            (Operation::Add, 0, 1..) => self.entries.remove(index) == Some(after),
+            (Operation::Remove, 1.., 0) => self.entries.insert(index, before),
             (
                 Operation::Update | Operation::AddDependency | Operation::RemoveDependency,
                 1..,
                 1..,
-            ) if holds_after => {
-                self.entries[index] = before;
-            }
-            _ => {
-                return Err(malformed(
-                    "the log does not lead to the packages that the file has",
-                ));
-            }
+            ) => self
+                .entries
+                .get_mut(index)
+                .is_some_and(|entry| replace(entry, before) == after),
+            _ => false,
+        };
+        if !is_undone {
+            return Err(malformed(
+                "the log does not lead to the packages that the file has",
+            ));
         }
         Ok([before, after])
     }
@@ -205,7 +205,7 @@ impl Lock {
     pub(super) fn state(&self) -> State {
         State {
             document: self.header.document.get(),
-            entries: self.entries(),
+            entries: Sequence::new(&self.entries()),
         }
     }
 }

@@ -6,6 +6,7 @@ mod heap;
 mod lock;
 mod log;
 mod package_ref;
+mod sequence;
 mod verify;
 
 pub(crate) use entry::Entry;

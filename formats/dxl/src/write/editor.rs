@@ -150,15 +150,22 @@ impl<'a> Editor<'a> {
             .flatten()
             .for_each(|index| stays[*index] = true);
         for index in (0..stays.len()).rev().filter(|index| !stays[*index]) {
-            self.delete(index)?;
+            let row = self.draft.rows[index];
+            self.log_rows(Operation::Remove, index, [Some(row), None])?;
         }
-        for (at, (package, predecessor)) in new.packages.iter().zip(predecessors).enumerate() {
-            match predecessor {
-                Some(index) => self.replace(at, &old.packages[index], package)?,
-                None => self.insert(at, package)?,
+        // The rows are laid out anew, since shifting them for each change would be quadratic.
+        let rows = std::mem::take(&mut self.draft.rows).into_iter().zip(stays);
+        let mut kept = rows.filter_map(|(row, stays)| stays.then_some(row));
+        let mut changes = new.packages.iter().zip(predecessors).enumerate();
+        let applied = changes.try_for_each(|(at, (package, predecessor))| match predecessor {
+            Some(index) => {
+                self.draft.rows.extend(kept.next());
+                self.replace(at, &old.packages[index], package)
             }
-        }
-        Ok(())
+            None => self.insert(at, package),
+        });
+        self.draft.rows.extend(kept);
+        applied
     }
 
     /// Makes the changes that bring back an earlier revision. The log keeps what came after it.

@@ -1,9 +1,12 @@
 //! The hash index and the chains of packages that share a name.
 
-use dx_core::Result;
+use dx_core::{Refusal, Result};
 
 use crate::layout::{EdgeRecord, Header, OptionU24, Record, Slot, Traits, hash_text, probes};
 use crate::read::Heap;
+
+/// Chance never needs this many. Names made to collide would take quadratic time without it.
+const MAX_PROBES: usize = 256;
 
 /// The first package of each name, in its slot.
 pub struct Index(Vec<Option<u32>>);
@@ -43,13 +46,17 @@ impl Index {
         hash: u64,
         is_wanted: impl Fn(&Record) -> Result<bool>,
     ) -> Result<usize> {
-        for at in probes(hash, self.0.len()) {
+        for at in probes(hash, self.0.len()).take(MAX_PROBES) {
             match self.0[at].map(|index| &records[index as usize]) {
                 Some(record) if record.name_hash != hash || !is_wanted(record)? => {}
                 _ => return Ok(at),
             }
         }
-        unreachable!("the table is never full, and probing reaches every slot")
+        Err(Refusal::LimitExceeded
+            .because(format!(
+                "the hashes of {MAX_PROBES} or more package names collide"
+            ))
+            .with_hint("that does not happen by chance: do not trust this lock file"))
     }
 
     /// The numbers of the packages called `name`.

@@ -192,10 +192,10 @@ impl Linker<'_> {
         let Some(patterns) = hints::value(&root, "workspaces") else {
             return Ok(Vec::new());
         };
-        let workspaces = Workspaces::new(&patterns);
+        let mut workspaces = Workspaces::new(&patterns)?;
         let mut members = Vec::new();
         for (index, record) in self.resolver.records.iter().enumerate() {
-            if record.is(Traits::LINK) && workspaces.contains(self.resolver.entry(index)?.link) {
+            if record.is(Traits::LINK) && workspaces.contains(self.resolver.entry(index)?.link)? {
                 members.push(self.resolver.follow(index)?);
             }
         }
