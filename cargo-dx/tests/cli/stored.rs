@@ -45,3 +45,17 @@ fn a_build_record_is_read_whole() {
         expected
     );
 }
+
+#[test]
+fn a_lock_without_packages_still_verifies_and_exports() {
+    let sandbox = with_stored(&["no-packages-v1.dxl"]);
+    sandbox.dx("verify no-packages-v1.dxl").exits(0);
+    sandbox
+        .dx("lock export no-packages-v1.dxl -o Cargo.lock")
+        .exits(0);
+    assert!(
+        sandbox
+            .read("Cargo.lock")
+            .starts_with(b"# No version, and no package.\n")
+    );
+}
