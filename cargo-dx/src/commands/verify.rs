@@ -73,7 +73,7 @@ pub(crate) fn run(args: Args, context: &Context) -> Result<Report> {
     if !(args.rebuild && record.is_some()) {
         for hazard in artifact.archive.hazards()? {
             shell.warn(format_args!(
-                "another tool would unpack it differently: {hazard}"
+                "another tool may unpack it differently: {hazard}"
             ));
         }
     }

@@ -229,7 +229,7 @@ fn what_only_other_tools_would_unpack_does_not_pass_unseen() {
         sandbox
             .dx("verify app.tgz")
             .exits(0)
-            .says("another tool would unpack it differently")
+            .says("another tool may unpack it differently")
             .says(shown);
     }
     verify_after("chmod 775 clean-single")
