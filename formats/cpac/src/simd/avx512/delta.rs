@@ -103,10 +103,15 @@ impl<const LEVELS: usize> Sums<LEVELS> {
         to: &mut [u8; GROUP],
         last: __m512i,
     ) -> __m512i {
-        let mut sums: [__m512i; VECTORS] = std::array::from_fn(|index| {
-            let [own, earlier] = [from, earlier].map(|bytes| load(&bytes[index * LANES..]));
-            _mm512_mask_add_epi8(own, u64::MAX << self.stride, own, earlier)
-        });
+        // Plain loops: an adapter such as `map` lacks the target features, so nothing inlines into it.
+        let mut sums = [last; VECTORS];
+        for (index, sum) in sums.iter_mut().enumerate() {
+            let (own, earlier) = (
+                load(&from[index * LANES..]),
+                load(&earlier[index * LANES..]),
+            );
+            *sum = _mm512_mask_add_epi8(own, u64::MAX << self.stride, own, earlier);
+        }
         for (behind, present) in self.behind {
             for sum in &mut sums {
                 *sum = _mm512_add_epi8(*sum, _mm512_maskz_permutexvar_epi8(present, behind, *sum));

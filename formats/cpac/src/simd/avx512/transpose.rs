@@ -118,14 +118,12 @@ impl<const WIDTH: usize, const CELLS: usize, const SQUARES: usize> Shape<WIDTH, 
         let (blocks, done) = Self::blocks(input);
         for row in blocks {
             let block = &mut output[row * WIDTH..][..Self::REACH];
-            let cells_of_square = |square: usize| {
-                let mut vectors = [_mm512_setzero_si512(); CELLS];
-                for (plane, vector) in (square * CELLS..WIDTH).zip(&mut vectors) {
-                    *vector = load(&input[plane * rows + row..]);
-                }
-                transpose_cells(vectors)
+            let first = Self::cells_of_square::<0>(input, rows, row);
+            let second = if SQUARES > 1 {
+                Self::cells_of_square::<1>(input, rows, row)
+            } else {
+                first
             };
-            let (first, second) = (cells_of_square(0), cells_of_square(1));
             // What a store spills past its rows is overwritten by the next.
             for index in 0..CELLS {
                 for half in 0..SQUARES {
@@ -139,6 +137,20 @@ impl<const WIDTH: usize, const CELLS: usize, const SQUARES: usize> Shape<WIDTH, 
             }
         }
         done
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+    fn cells_of_square<const SQUARE: usize>(
+        planes: &[u8],
+        rows: usize,
+        row: usize,
+    ) -> [__m512i; CELLS] {
+        let mut vectors = [_mm512_setzero_si512(); CELLS];
+        for (plane, vector) in (SQUARE * CELLS..WIDTH).zip(&mut vectors) {
+            *vector = load(&planes[plane * rows + row..]);
+        }
+        transpose_cells(vectors)
     }
 }
 
@@ -167,7 +179,12 @@ fn transpose_cells<const CELLS: usize>(mut vectors: [__m512i; CELLS]) -> [__m512
         }
     }
     for first in 0..per_lane {
-        let [a, b, c, d] = [0, 1, 2, 3].map(|lane| first + lane * per_lane);
+        let [a, b, c, d] = [
+            first,
+            first + per_lane,
+            first + 2 * per_lane,
+            first + 3 * per_lane,
+        ];
         let [ab_even, ab_odd] = unzip_lanes(vectors[a], vectors[b]);
         let [cd_even, cd_odd] = unzip_lanes(vectors[c], vectors[d]);
         [vectors[a], vectors[c]] = unzip_lanes(ab_even, cd_even);
