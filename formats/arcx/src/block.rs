@@ -119,15 +119,14 @@ impl<'a> BlockDecoder<'a> {
         })
     }
 
-    /// As [`decode`](Self::decode), for data that must outlast the next call.
+    /// As [`decode`](Self::decode), for data that must outlast the next call. Its buffer is
+    /// exchanged for one of the `spares`, where it should go back.
     pub fn decode_to_keep(&mut self, block: &Block, spares: &Buffers) -> Result<Cow<'a, [u8]>> {
         self.latest = None;
-        spares.give_back(std::mem::take(&mut self.buffer));
-        self.buffer = spares.take();
         let payload = self.load(block)?;
         Ok(match block.codec {
             Codec::Stored => Cow::Borrowed(payload),
-            Codec::Zstd => Cow::Owned(std::mem::take(&mut self.buffer)),
+            Codec::Zstd => Cow::Owned(std::mem::replace(&mut self.buffer, spares.take())),
         })
     }
 
@@ -149,5 +148,24 @@ impl<'a> BlockDecoder<'a> {
             )));
         }
         Ok(payload)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blocks_that_are_kept_between_others_do_not_pile_up_buffers() {
+        let (block, archive) = Block::encode(&[7; 1000], &mut Compressor::default()).unwrap();
+        let (mut decoder, spares) = (BlockDecoder::new(&archive), Buffers::default());
+        for _ in 0..10 {
+            assert_eq!(decoder.decode(&block).unwrap(), [7; 1000]);
+            let kept = decoder.decode_to_keep(&block, &spares).unwrap();
+            assert_eq!(*kept, [7; 1000]);
+            spares.give_back(kept.into_owned());
+        }
+        let left = std::iter::repeat_with(|| spares.take());
+        assert_eq!(left.take_while(|buffer| buffer.capacity() > 0).count(), 1);
     }
 }
