@@ -15,8 +15,8 @@ const FACTOR: usize = 10;
 const LINEAR: f64 = 13.0;
 const MAX_HEAP_MB: f64 = 256.0;
 
-/// The quickest of up to three runs counts, as far as this many seconds allow.
-const TIME_FOR_EACH: f64 = 1.0;
+/// The quickest of this many runs counts. Fewer for the larger input would make it look slower.
+const RUNS: usize = 3;
 
 #[derive(Clone, Copy)]
 struct Cost {
@@ -25,21 +25,14 @@ struct Cost {
 }
 
 fn cost(mut job: Job) -> Result<Cost> {
-    let (mut cost, mut spent) = (
-        Cost {
-            seconds: f64::MAX,
-            heap: None,
-        },
-        0.0,
-    );
-    for _ in 0..3 {
+    let mut cost = Cost {
+        seconds: f64::MAX,
+        heap: None,
+    };
+    for _ in 0..RUNS {
         let run = job.run(true)?;
         cost.seconds = cost.seconds.min(run.seconds);
         cost.heap = cost.heap.max(run.peak_heap);
-        spent += run.seconds;
-        if spent > TIME_FOR_EACH {
-            break;
-        }
     }
     Ok(cost)
 }
