@@ -75,7 +75,7 @@ fn a_broken_manifest_costs_only_the_description() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs `ulimit -d`")]
 fn nesting_in_a_manifest_does_not_multiply_its_memory() {
     let sandbox = Sandbox::new();
     let nested = "[".repeat(100) + &"0,".repeat(400_000) + "0" + &"]".repeat(100);
@@ -86,13 +86,10 @@ fn nesting_in_a_manifest_does_not_multiply_its_memory() {
         )
         .dx("pack --dir tree -o in.tgz")
         .exits(0);
-    let mut capped = sandbox.command(".", "sh");
-    capped.args([
-        "-c",
-        "ulimit -d 524288 && exec \"$0\" convert in.tgz out.dxp -j1 --json",
-        env!("CARGO_BIN_EXE_cargo-dx"),
-    ]);
-    let report = crate::support::Outcome::of(&mut capped).exits(0).json();
+    let report = sandbox
+        .dx_within(512, "convert in.tgz out.dxp -j1 --json")
+        .exits(0)
+        .json();
     assert_eq!(report["metadata"]["name"], "deep");
 }
 

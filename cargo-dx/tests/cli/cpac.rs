@@ -205,13 +205,10 @@ fn a_frame_that_outgrows_the_memory_is_refused() {
     let steps = [&b"TP\x01\x08"[..], &[0x0a; 8], &[0; 16]].concat();
     let sandbox = Sandbox::new();
     sandbox.write("frame", [steps, segment.repeat(38)].concat());
-    let mut capped = sandbox.command(".", "sh");
-    capped.args([
-        "-c",
-        "ulimit -d 262144 && exec \"$0\" decompress frame -o out",
-        env!("CARGO_BIN_EXE_cargo-dx"),
-    ]);
-    Outcome::of(&mut capped).exits(1).says("more memory");
+    sandbox
+        .dx_within(256, "decompress frame -o out")
+        .exits(1)
+        .says("more memory");
     assert_eq!(sandbox.names("."), ["frame"]);
 }
 

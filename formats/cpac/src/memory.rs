@@ -10,16 +10,16 @@ pub(crate) fn exhausted<E>(_: E) -> Error {
         .with_hint("if you trust the file, try `-j 1` or a machine with more memory")
 }
 
-/// An empty vector with room for `len` bytes.
-pub(crate) fn reserve(len: usize) -> Result<Vec<u8>> {
+/// An empty vector with room for `len` items.
+pub(crate) fn reserve<T>(len: usize) -> Result<Vec<T>> {
     let mut buffer = Vec::new();
     buffer.try_reserve_exact(len).map_err(exhausted)?;
     Ok(buffer)
 }
 
-pub(crate) fn zeroed(len: usize) -> Result<Vec<u8>> {
+pub(crate) fn zeroed<T: Clone + From<u8>>(len: usize) -> Result<Vec<T>> {
     let mut buffer = reserve(len)?;
-    buffer.resize(len, 0);
+    buffer.resize(len, 0.into());
     Ok(buffer)
 }
 

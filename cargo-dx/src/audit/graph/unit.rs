@@ -197,19 +197,18 @@ pub(super) fn new_unit(
             differences.insert(Part::File(file.clone()), other);
         }
     }
-    let (inputs, crates, tainted_by, strays, ignored) = Default::default();
     let reads_varied_variable = own.changed_variables(&other).next().is_some();
     Unit {
         package: first.call.package(),
         first,
         second,
         dep_info: own,
-        inputs,
-        crates,
-        tainted_by,
+        inputs: BTreeSet::new(),
+        crates: BTreeSet::new(),
+        tainted_by: BTreeSet::new(),
         reads_varied_variable,
-        strays,
-        ignored,
+        strays: BTreeSet::new(),
+        ignored: BTreeSet::new(),
         differences,
         directives,
     }

@@ -137,6 +137,13 @@ impl Sandbox {
         Outcome::of(&mut self.dx_command(directory, args))
     }
 
+    /// Runs with at most `mebibytes` of data memory, which only Linux enforces.
+    pub fn dx_within(&self, mebibytes: u32, args: &str) -> Outcome {
+        let script = format!("ulimit -d {} && exec \"$0\" {args}", mebibytes * 1024);
+        let mut shell = self.command(".", "sh");
+        Outcome::of(shell.args(["-c", &script, env!("CARGO_BIN_EXE_cargo-dx")]))
+    }
+
     /// Runs another program, which must succeed.
     #[track_caller]
     pub fn run(&self, directory: &str, command_line: &str) -> Outcome {

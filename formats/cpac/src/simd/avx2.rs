@@ -37,7 +37,6 @@ impl Simd for Avx2 {
         fn slide(a: __m256i, b: __m256i, count: usize) -> __m256i {
             let middle = _mm256_permute2x128_si256::<0x21>(a, b);
             match count {
-                1 => _mm256_alignr_epi8::<15>(b, middle),
                 2 => _mm256_alignr_epi8::<14>(b, middle),
                 4 => _mm256_alignr_epi8::<12>(b, middle),
                 8 => _mm256_alignr_epi8::<8>(b, middle),

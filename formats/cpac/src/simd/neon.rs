@@ -34,7 +34,6 @@ impl Simd for Neon {
 
         fn slide(a: uint8x16_t, b: uint8x16_t, count: usize) -> uint8x16_t {
             match count {
-                1 => vextq_u8::<15>(a, b),
                 2 => vextq_u8::<14>(a, b),
                 4 => vextq_u8::<12>(a, b),
                 _ => vextq_u8::<8>(a, b),

@@ -41,11 +41,9 @@ impl<const SHUFFLES: bool> Simd for Sse<SHUFFLES> {
 
         fn slide(a: __m128i, b: __m128i, count: usize) -> __m128i {
             match (SHUFFLES, count) {
-                (true, 1) => _mm_alignr_epi8::<15>(b, a),
                 (true, 2) => _mm_alignr_epi8::<14>(b, a),
                 (true, 4) => _mm_alignr_epi8::<12>(b, a),
                 (true, _) => _mm_alignr_epi8::<8>(b, a),
-                (false, 1) => _mm_or_si128(_mm_srli_si128::<15>(a), _mm_slli_si128::<1>(b)),
                 (false, 2) => _mm_or_si128(_mm_srli_si128::<14>(a), _mm_slli_si128::<2>(b)),
                 (false, 4) => _mm_or_si128(_mm_srli_si128::<12>(a), _mm_slli_si128::<4>(b)),
                 (false, _) => _mm_or_si128(_mm_srli_si128::<8>(a), _mm_slli_si128::<8>(b)),

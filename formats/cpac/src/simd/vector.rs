@@ -19,7 +19,8 @@ pub(super) trait Simd: Copy {
     fn sub(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn zigzag(self, a: Self::Vector) -> Self::Vector;
     fn unzigzag(self, a: Self::Vector) -> Self::Vector;
-    /// The last `count` bytes of `a`, then the start of `b`. `count` is a power of two below `LANES`.
+    /// The last `count` bytes of `a`, then the start of `b`. `count` is a power of two, at least
+    /// 2 and below `LANES`.
     fn slide(self, a: Self::Vector, b: Self::Vector, count: usize) -> Self::Vector;
     /// The even bytes of `a` and `b`, and their odd bytes.
     fn unzip(self, a: Self::Vector, b: Self::Vector) -> [Self::Vector; 2];

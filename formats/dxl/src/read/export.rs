@@ -20,14 +20,15 @@ impl Lock {
         let heap = Heap::with_slack(self.strings(), self.digests(), self.as_bytes().len(), SLACK);
         let listed = self.contents_of(self.state_at(revision)?, &heap)?;
         let text = listed.to_text()?;
+        let listed = installed(&listed);
         // An empty list of packages may have been stored as nothing, which no parser recognises.
         let says_nothing = |line: &str| line.trim().is_empty() || line.starts_with('#');
-        if installed(&listed).is_empty() && text.split(['\n', '\r']).all(says_nothing) {
+        if listed.is_empty() && text.split(['\n', '\r']).all(says_nothing) {
             return Ok(text);
         }
         let exported = Contents::parse(text.as_bytes())
             .map_err(|error| error.context("in the text that it exports"))?;
-        let [listed, exported] = [&listed, &exported].map(installed);
+        let exported = installed(&exported);
         let agreeing = listed.iter().zip(&exported);
         let agreeing = agreeing
             .take_while(|(a, b)| identity(a) == identity(b))

@@ -59,7 +59,6 @@ fn store(to: &mut [u8], vector: __m512i) {
     Avx512.store(to, vector);
 }
 
-const SLIDE_1: [u8; LANES] = table!(|at| LANES - 1 + at);
 const SLIDE_2: [u8; LANES] = table!(|at| LANES - 2 + at);
 const EVEN: [u8; LANES] = table!(|at| 2 * at);
 const ODD: [u8; LANES] = table!(|at| 2 * at + 1);
@@ -96,7 +95,6 @@ impl Simd for Avx512 {
 
         fn slide(a: __m512i, b: __m512i, count: usize) -> __m512i {
             match count {
-                1 => Avx512.pick(a, b, &SLIDE_1),
                 2 => Avx512.pick(a, b, &SLIDE_2),
                 4 => _mm512_alignr_epi32::<15>(b, a),
                 8 => _mm512_alignr_epi32::<14>(b, a),

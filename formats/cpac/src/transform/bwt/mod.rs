@@ -67,11 +67,7 @@ fn unsort(bytes: &mut [u8], end_row: usize) -> Result<()> {
         .fold(1, |first, count| first + std::mem::replace(count, first));
 
     // For each suffix: the row of the one that is a byte shorter, and that byte.
-    let mut links = Vec::new();
-    links
-        .try_reserve_exact(bytes.len() + 1)
-        .map_err(memory::exhausted)?;
-    links.resize(bytes.len() + 1, 0_u32);
+    let mut links = memory::zeroed::<u32>(bytes.len() + 1)?;
     for (index, &byte) in bytes.iter().enumerate() {
         let shorter = index + usize::from(index >= end_row);
         let row = &mut next_row[usize::from(byte)];
