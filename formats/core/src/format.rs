@@ -199,6 +199,20 @@ impl Level {
     }
 }
 
+/// A fixed set of the choices that writers make: format versions, codecs and their settings.
+///
+/// What an edition writes never changes, so an old archive can be written again bit for bit.
+/// Readers need not be told, since they open every edition.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Edition {
+    /// DXP version 1. It is the default, so that a program keeps the bytes that it always got.
+    #[default]
+    First,
+    /// DXP version 2. The other formats are written as in the first edition.
+    Second,
+}
+
 /// How to write an archive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -211,6 +225,8 @@ pub struct WriteOptions {
     pub threads: Threads,
     /// Allows a codec that the format's specification leaves off unless asked for.
     pub optional_codec: bool,
+    /// Which format versions and codec settings to use.
+    pub edition: Edition,
 }
 
 impl WriteOptions {
@@ -224,6 +240,7 @@ impl WriteOptions {
             epoch: Self::FIXED_EPOCH,
             threads: Threads::default(),
             optional_codec: false,
+            edition: Edition::First,
         }
     }
 
@@ -231,6 +248,12 @@ impl WriteOptions {
     #[must_use]
     pub fn with_epoch(self, epoch: u64) -> Self {
         Self { epoch, ..self }
+    }
+
+    /// The same in another edition.
+    #[must_use]
+    pub fn with_edition(self, edition: Edition) -> Self {
+        Self { edition, ..self }
     }
 
     /// The same with another thread count.

@@ -48,7 +48,8 @@ pub use entry::{Entry, EntryKind};
 pub use error::{Error, ErrorKind, IoContext, Refusal, Result};
 pub use extract::{ExtractOptions, Extracted, Extractor};
 pub use format::{
-    Archive, Capabilities, Duplicates, Format, Level, Output, ReadOptions, Verified, WriteOptions,
+    Archive, Capabilities, Duplicates, Edition, Format, Level, Output, ReadOptions, Verified,
+    WriteOptions,
 };
 pub use limits::{EntryGuard, Limits};
 pub use metadata::{Dependency, Metadata};
