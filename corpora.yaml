@@ -1,4 +1,4 @@
-# Data sets for `cargo xtask corpus`; docs/development.md describes the keys.
+# Data sets for `cargo xtask corpus`; docs/contributing/development.md describes the keys.
 #
 # The URLs are as other projects cite them and have not been tried. Every checksum is copied from
 # the GitHub repository named above it. A set for which none was found has none.

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """An independent reader for DXP and DXL, written from docs/formats alone.
 
-It speaks the protocol of docs/conformance.md, and so tests both that and the two pages:
+It speaks the protocol of docs/contributing/conformance.md, and so tests both that and the two pages:
 
     pip install -r conformance/python/requirements.txt
     cargo xtask conformance --format dxp,dxl --against "python3 conformance/python/dx_reader.py"

@@ -1,5 +1,5 @@
 //! Building a project twice, in different surroundings, and naming the crate and cause behind any
-//! difference. docs/audit.md describes the method.
+//! difference. docs/guides/auditing.md describes the method.
 //!
 //! | Stage | Modules |
 //! |---|---|

@@ -48,7 +48,7 @@ pub struct Options {
     /// Write the vectors that are new. Existing ones are never changed
     #[arg(long, conflicts_with = "against")]
     bless: bool,
-    /// Run the goldens on this program; docs/conformance.md has the protocol
+    /// Run the goldens on this program; docs/contributing/conformance.md has the protocol
     #[arg(long, value_name = "COMMAND")]
     against: Option<String>,
     /// How long that program may take for one file
