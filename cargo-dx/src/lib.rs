@@ -9,31 +9,28 @@
 //! assert!(command.find_subcommand("verify").is_some());
 //! ```
 
-mod artifact;
-mod audit;
-mod build;
+// From the top layer down. Each uses only those after it; see docs/architecture.md.
 pub mod cli;
-mod commands;
-mod context;
-mod convert;
-mod diff;
-mod epoch;
-mod failure;
-mod formats;
-mod git;
-mod interrupt;
-mod paths;
-mod process;
-mod project;
+
+mod audit;
+
 mod rebuild;
-mod record;
+
+mod deps;
+
 mod release;
-mod report;
-mod shell;
-mod signing;
-mod snapshot;
-mod toolchain;
-mod units;
+
+mod build;
+
+mod project;
+
+mod artifact;
+
+mod diff;
+
+mod system;
+
+mod error;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -43,16 +40,14 @@ use std::process::ExitCode;
 ///
 /// Builds call the current executable as their rustc wrapper, so its `main` must come here.
 pub fn run(args: Vec<OsString>) -> ExitCode {
-    if let Some(status) =
-        audit::run_if_called(&args).or_else(|| build::wrapper::run_if_called(&args))
+    if let Some(status) = audit::run_if_called(&args) {
+        return status;
+    }
+    // A build script that runs `cargo dx` inherits the wrapper's variable too.
+    if !cli::is_command_line(&args)
+        && let Some(status) = build::wrapper::run_if_called(&args)
     {
         return status;
     }
-    let cli = match cli::parse(args) {
-        Ok(cli) => cli,
-        Err(status) => return status,
-    };
-    interrupt::install(shell::Shell::new(&cli.global));
-    let context = context::Context::new(&cli.global);
-    report::conclude(&context.shell, cli.command.run(&context))
+    cli::run(args)
 }

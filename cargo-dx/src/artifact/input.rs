@@ -8,9 +8,9 @@ use dx_core::keys::{PublicKey, sshsig};
 use dx_core::{Archive, Bytes, EntryDigest, EntryPath, Format, IoContext, ReadOptions, Sink};
 
 use super::signature_path;
-use crate::failure::{Failure, Result};
-use crate::formats;
-use crate::shell::Shell;
+use crate::artifact::formats;
+use crate::error::{Failure, Result};
+use crate::system::progress::Progress;
 
 /// An open archive together with where it came from.
 pub(crate) struct Artifact {
@@ -93,10 +93,10 @@ impl Artifact {
     }
 
     /// All of it, kept off the heap, with a warning for whatever reading passed over.
-    pub fn tree(&self, shell: &Shell) -> Result<dx_core::Tree> {
+    pub fn tree(&self, progress: &dyn Progress) -> Result<dx_core::Tree> {
         let tree = dx_core::Spool::read(&*self.archive)
             .map_err(|error| error.context(format_args!("`{}`", self.path.display())))?;
-        self.warn_of_notices(shell);
+        self.warn_of_notices(progress);
         Ok(tree)
     }
 
@@ -119,12 +119,16 @@ impl Artifact {
 
     /// Checks every byte and any signature, embedded or in `FILE.sig`, then that the signer is one
     /// of `trusted`. Gives the signer.
-    pub fn verify(&self, trusted: &[PublicKey], shell: &Shell) -> Result<Option<PublicKey>> {
+    pub fn verify(
+        &self,
+        trusted: &[PublicKey],
+        progress: &dyn Progress,
+    ) -> Result<Option<PublicKey>> {
         let check = || -> Result<_> {
             let embedded = self.archive.verify()?.signer;
             let signer = match embedded {
                 Some(signer) if trusted.is_empty() || trusted.contains(&signer) => embedded,
-                _ => self.detached_signer(shell)?.or(embedded),
+                _ => self.detached_signer(progress)?.or(embedded),
             };
             PublicKey::require(signer, trusted)?;
             Ok(signer)
@@ -133,14 +137,14 @@ impl Artifact {
     }
 
     /// The key whose valid signature is in `FILE.sig`.
-    pub fn detached_signer(&self, shell: &Shell) -> Result<Option<PublicKey>> {
+    pub fn detached_signer(&self, progress: &dyn Progress) -> Result<Option<PublicKey>> {
         let path = signature_path(&self.path);
         if is_stdin(&self.path) || !path.exists() {
             return Ok(None);
         }
         let signature = fs::read(&path).cannot("read", &path)?;
         if is_openpgp(&signature) {
-            shell.warn(format_args!(
+            progress.warn(format_args!(
                 "`{}` is an OpenPGP signature, and was not checked",
                 path.display()
             ));
@@ -153,11 +157,11 @@ impl Artifact {
     }
 
     /// Passes on what the reader passed over or resolved.
-    pub fn warn_of_notices(&self, shell: &Shell) {
+    pub fn warn_of_notices(&self, progress: &dyn Progress) {
         self.archive
             .notices()
             .into_iter()
-            .for_each(|notice| shell.warn(notice));
+            .for_each(|notice| progress.warn(notice));
     }
 }
 

@@ -1,12 +1,21 @@
 //! Artifacts on disk, in any format: opening, checking and writing them with their side files.
 
+mod comparison;
+pub(crate) mod convert;
+pub(crate) mod directory;
+pub(crate) mod formats;
 mod input;
+pub(crate) mod keys;
 mod output;
+mod recipe;
+pub(crate) mod record;
 
 use std::path::{Path, PathBuf};
 
+pub(crate) use comparison::Comparison;
 pub(crate) use input::{Artifact, is_stdin, read_input, stream_stdin};
-pub(crate) use output::{Published, publish, publish_signed_copy, publish_with};
+pub(crate) use output::{Written, publish, publish_signed_copy, publish_with};
+pub(crate) use recipe::Recipe;
 
 /// The detached signature of `artifact`.
 pub(crate) fn signature_path(artifact: &Path) -> PathBuf {

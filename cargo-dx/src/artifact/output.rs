@@ -10,13 +10,14 @@ use dx_core::{
 };
 
 use super::{Artifact, checksum_path, is_stdin, signature_path};
-use crate::failure::{Failure, Result};
-use crate::shell::Shell;
-use crate::units;
+use crate::error::{Failure, Result};
+use crate::system::paths;
+use crate::system::progress::Progress;
+use crate::system::units;
 
 /// An artifact that has been written.
 #[derive(Debug, serde::Serialize)]
-pub(crate) struct Published {
+pub(crate) struct Written {
     pub path: PathBuf,
     pub format: &'static str,
     pub size: u64,
@@ -35,24 +36,23 @@ pub(crate) fn publish(
     metadata: &Metadata,
     options: &WriteOptions,
     key: Option<&SigningKey>,
-    shell: &Shell,
-) -> Result<Published> {
+    progress: &dyn Progress,
+) -> Result<Written> {
     // Some formats could hold such a path, but no reader here would accept the archive.
     let limits = Limits::default();
     for item in tree.items() {
         limits.check_path(item.path())?;
     }
-    let progress = shell
-        .progress("Packing", None)
-        .with_message(units::size(tree.total_size()));
+    let task = progress.begin("Packing", None);
+    task.advance(0, &units::size(tree.total_size()));
     let file = write_signed(
         path,
         format,
         |out| format.write(tree, metadata, options, out),
         key,
     )?;
-    drop(progress);
-    commit(path, format, Body::New(file), key, true, shell)
+    drop(task);
+    commit(path, format, Body::New(file), key, true, progress)
 }
 
 /// As [`publish`], for the archive that `write` gives. `FILE.sha256` is written only to replace one.
@@ -61,13 +61,13 @@ pub(crate) fn publish_with(
     format: &dyn Format,
     write: impl FnOnce(&mut dyn Output) -> dx_core::Result<()>,
     key: Option<&SigningKey>,
-    shell: &Shell,
-) -> Result<Published> {
-    let progress = shell.progress("Writing", None);
+    progress: &dyn Progress,
+) -> Result<Written> {
+    let task = progress.begin("Writing", None);
     let file = write_signed(path, format, write, key)?;
-    drop(progress);
+    drop(task);
     let with_checksum = checksum_path(path).exists();
-    commit(path, format, Body::New(file), key, with_checksum, shell)
+    commit(path, format, Body::New(file), key, with_checksum, progress)
 }
 
 fn write_signed(
@@ -91,8 +91,8 @@ pub(crate) fn publish_signed_copy(
     path: &Path,
     artifact: Artifact,
     key: &SigningKey,
-    shell: &Shell,
-) -> Result<Published> {
+    progress: &dyn Progress,
+) -> Result<Written> {
     let format = artifact.format;
     let is_embedded = format.capabilities().signature;
     let body = if !is_embedded && path == artifact.path && !is_stdin(path) {
@@ -109,7 +109,7 @@ pub(crate) fn publish_signed_copy(
     // Windows cannot replace a file that is still mapped.
     drop(artifact);
     let with_checksum = checksum_path(path).exists();
-    commit(path, format, body, Some(key), with_checksum, shell)
+    commit(path, format, body, Some(key), with_checksum, progress)
 }
 
 /// The archive that side files are written for.
@@ -136,8 +136,8 @@ fn commit(
     body: Body,
     key: Option<&SigningKey>,
     with_checksum: bool,
-    shell: &Shell,
-) -> Result<Published> {
+    progress: &dyn Progress,
+) -> Result<Written> {
     let (bytes, file) = match body {
         Body::New(file) => (file.written()?, Some(file)),
         Body::InPlace(bytes) => (bytes, None),
@@ -167,12 +167,12 @@ fn commit(
         .try_for_each(AtomicFile::commit)?;
     if has_stale_signature {
         fs::remove_file(&signature).cannot("remove", &signature)?;
-        shell.warn(format_args!(
+        progress.warn(format_args!(
             "removed `{}`, which signed the file that was replaced",
             signature.display()
         ));
     }
-    Ok(Published {
+    Ok(Written {
         path: path.to_owned(),
         format: format.name(),
         size,
@@ -206,4 +206,20 @@ fn checksum_line(sha256: Sha256, path: &Path) -> String {
         "{}{sha256}  {escaped}\n",
         if escaped == name { "" } else { "\\" }
     )
+}
+
+impl Written {
+    /// Says that it has been packed, with that many `entries`, and who signed it.
+    pub fn announce(&self, entries: usize, progress: &dyn Progress) {
+        let (entries, size) = (units::count(entries, "entry"), units::size(self.size));
+        let shown = paths::shown(&self.path);
+        progress.status(
+            "Packed",
+            format_args!("{} ({entries}, {size})", shown.display()),
+        );
+        if let Some(signer) = &self.signer {
+            let place = paths::shown(self.signature_file.as_ref().unwrap_or(&self.path));
+            progress.status("Signed", format_args!("{} with {signer}", place.display()));
+        }
+    }
 }

@@ -14,9 +14,9 @@ use super::intercept::{self, Plan};
 use super::setup::Setup;
 use super::site::{Site, Sources};
 use crate::build::{Build, Built, wrapper};
-use crate::context::Context;
-use crate::failure::{Failure, Result};
+use crate::error::{Code, Failure, Result};
 use crate::project::{Overrides, Project};
+use crate::system::context::Context;
 
 /// A file that the build gives to its users.
 #[derive(Debug)]
@@ -62,7 +62,7 @@ impl Builder<'_> {
             ..
         } = *self;
         let name = if earlier.is_some() { "second" } else { "first" };
-        context.shell.status(
+        context.progress().status(
             "Building",
             format_args!(
                 "{name} time{}",
@@ -183,11 +183,10 @@ fn products(built: &Built, build: &Build<'_>) -> Result<Vec<Product>> {
         files.sort();
     }
     if files.is_empty() {
-        return Err(Failure::cannot(
-            "error.nothing_to_audit",
-            "the build gave no binary or library",
-        )
-        .with_hint("a binary may need `--features`"));
+        return Err(
+            Failure::new(Code::NothingToAudit, "the build gave no binary or library")
+                .with_hint("a binary may need `--features`"),
+        );
     }
     let describe = |file: &Path| {
         let bytes = fs::read(file).cannot("read", file)?;

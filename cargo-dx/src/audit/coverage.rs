@@ -5,16 +5,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::call::Record;
-use super::factor::{Cause, Factor};
+use super::factor::Factor;
 use super::setup::{
     CANARY, FIRST_LOCALE, HOSTS, SECOND_LANGUAGE, SECOND_UID, Setup, UMASKS, USERS, ZONE_NAMES,
     ZONES,
 };
 use super::site::Site;
-use crate::units;
+use crate::build::Cause;
+use crate::system::units;
 
 #[derive(Debug, Serialize)]
-pub(super) struct Varied {
+pub(crate) struct Varied {
     pub cause: Cause,
     pub what: &'static str,
     pub first: String,
@@ -22,7 +23,7 @@ pub(super) struct Varied {
 }
 
 #[derive(Debug, Serialize)]
-pub(super) struct NotTried {
+pub(crate) struct NotTried {
     pub cause: Cause,
     pub reason: String,
 }

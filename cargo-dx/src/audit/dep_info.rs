@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use crate::paths;
+use crate::system::paths;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct DepInfo {

@@ -13,7 +13,7 @@ const LINE_WIDTH: usize = 140;
 const LEAD_IN: usize = 50;
 
 #[derive(Clone, Debug, Serialize)]
-pub(super) struct Excerpt {
+pub(crate) struct Excerpt {
     pub file: String,
     /// The line, or the section and symbol.
     pub place: String,

@@ -1,52 +1,10 @@
 //! What the audit can change, and the cause that each change stands for.
 
 use std::collections::BTreeSet;
-use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// Why a build does not repeat.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    Default,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Serialize,
-    Deserialize,
-    clap::ValueEnum,
-)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Cause {
-    Clock,
-    BuildPath,
-    CargoHome,
-    Environment,
-    User,
-    Host,
-    Timezone,
-    Locale,
-    Umask,
-    FileOrder,
-    Parallelism,
-    Randomness,
-    #[default]
-    #[value(skip)]
-    Unknown,
-}
-
-impl fmt::Display for Cause {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(
-            clap::ValueEnum::to_possible_value(self)
-                .as_ref()
-                .map_or("unknown", |value| value.get_name()),
-        )
-    }
-}
+use crate::build::Cause;
 
 /// One thing that has one value in the first build and another in the second.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -6,10 +6,10 @@ use serde::Serialize;
 
 use super::blame::Mechanism;
 use super::excerpt::Excerpt;
-use super::factor::Cause;
+use crate::build::Cause;
 
 #[derive(Clone, Debug, Default, Serialize)]
-pub(super) struct Finding {
+pub(crate) struct Finding {
     /// The package whose source needs the fix.
     #[serde(rename = "crate")]
     pub package: String,
@@ -40,7 +40,7 @@ pub(super) struct Finding {
 }
 
 #[derive(Clone, Debug, Serialize)]
-pub(super) struct Source {
+pub(crate) struct Source {
     /// Relative to the top of the repository or project, or else after a dependency's name and version.
     pub file: String,
     pub line: Option<usize>,
@@ -51,7 +51,7 @@ pub(super) struct Source {
 
 /// A difference in an intermediate file that was shown not to reach a final one.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub(super) struct Harmless {
+pub(crate) struct Harmless {
     #[serde(rename = "crate")]
     pub package: String,
     pub cause: Cause,

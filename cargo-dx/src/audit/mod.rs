@@ -28,9 +28,8 @@ mod isolate;
 mod lab;
 mod namer;
 mod output;
-mod preload;
 mod probe;
-pub(crate) mod report;
+mod result;
 mod search;
 mod setup;
 mod site;
@@ -42,8 +41,11 @@ use std::fs;
 use cargo_metadata::Package;
 use dx_core::{IoContext, Sha256};
 
-pub(crate) use factor::Cause;
+pub(crate) use excerpt::Excerpt;
+pub(crate) use finding::Finding;
 pub(crate) use intercept::run_if_called;
+pub(crate) use result::Audit;
+pub(crate) use timeline::{Phase, Step};
 
 use self::builds::{Builder, Finished};
 use self::factor::Variation;
@@ -51,14 +53,17 @@ use self::graph::{Graph, Whereabouts};
 use self::investigate::{Conclusion, Final, Investigation};
 use self::lab::{Depth, Lab};
 use self::namer::Namer;
-use self::report::{Audit, FinalFile};
+use self::result::FinalFile;
 use self::setup::Setup;
 use self::site::Site;
-use self::timeline::{Phase, Timeline};
-use crate::context::Context;
-use crate::failure::{Failure, Result};
-use crate::git::Repository;
-use crate::project::{BuildOptions, Project, Settings};
+use self::timeline::Timeline;
+use crate::artifact::record::BuildOptions;
+use crate::build::Cause;
+use crate::error::{Code, Failure, Result};
+use crate::project::{Project, Settings};
+use crate::system::context::Context;
+use crate::system::git::Repository;
+use crate::system::preload;
 
 /// What to audit.
 pub(crate) struct Request<'a> {
@@ -221,7 +226,7 @@ fn investigate(
         .iter()
         .filter(|unit| !unit.differences.is_empty())
         .count();
-    context.shell.status(
+    context.progress().status(
         "Narrowing",
         format_args!(
             "down from the {differing} of {} build steps that differ",
@@ -235,7 +240,7 @@ fn investigate(
         name: &request.directory_name(),
         sources: &first.sources,
         timeline,
-        progress: context.shell.progress("Replaying", None),
+        progress: context.progress().begin("Replaying", None),
         threads: context.threads(),
         directives: graph
             .units
@@ -274,17 +279,12 @@ fn locate(file: &FinalFile, graph: &Graph) -> Result<Final> {
         .rev()
         .filter_map(|(id, unit)| Some((id, unit.first.outputs.iter().find(is_it)?)));
     let (unit, path) = outputs.next().ok_or_else(|| {
-        Failure::said_no(
-            "differs.build",
+        Failure::new(
+            Code::DiffersBuild,
             format!(
                 "`{}` differs between the builds, and no recorded call of rustc made it",
                 file.name
             ),
-        )
-        .with_report(
-            crate::report::Report::new()
-                .with("reproducible", false)
-                .with("findings", [(); 0]),
         )
     })?;
     Ok(Final {

@@ -11,7 +11,7 @@ use super::graph::{Graph, Id};
 use super::investigate::Final;
 use super::output::{Footprint, Output, Part};
 use super::site::Site;
-use crate::{paths, units};
+use crate::system::{paths, units};
 
 /// Puts units and their files into words.
 pub(super) struct Namer<'a> {

@@ -3,15 +3,16 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::factor::{Cause, Factor, Lever, Variation};
+use super::factor::{Factor, Lever, Variation};
 use super::graph::Id;
 use super::lab::{Depth, Lab, Run, Trial};
 use super::output::{self, Footprint, Output};
 use super::search::{Effect, Subject};
 use super::setup::{CANARY, HOSTS, SECOND_LANGUAGE, USERS};
 use super::trace;
-use crate::failure::Result;
-use crate::units;
+use crate::build::Cause;
+use crate::error::Result;
+use crate::system::units;
 
 pub(super) struct Probe<'a> {
     pub lab: &'a Lab<'a>,

@@ -12,10 +12,10 @@ use dx_core::IoContext;
 use super::call::Relocation;
 use super::factor::{Factor, Variation};
 use super::setup::Setup;
-use crate::failure::Result;
-use crate::git::{self, Repository};
+use crate::error::Result;
 use crate::project::Project;
-use crate::snapshot::Snapshot;
+use crate::project::snapshot::Snapshot;
+use crate::system::git::{self, Repository};
 
 /// Where a build happens, or where it is kept.
 #[derive(Clone, Debug)]

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(super) enum Phase {
+pub(crate) enum Phase {
     FirstBuild,
     SecondBuild,
     Experiment,
@@ -15,7 +15,7 @@ pub(super) enum Phase {
 
 /// A run of rustc or of a build script. Times are in seconds from the start of the audit.
 #[derive(Clone, Debug, Serialize)]
-pub(super) struct Step {
+pub(crate) struct Step {
     pub phase: Phase,
     #[serde(rename = "crate")]
     pub package: String,

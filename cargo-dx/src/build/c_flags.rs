@@ -7,7 +7,7 @@ use std::process::Command;
 use dx_core::IoContext;
 
 use super::{Build, Remap};
-use crate::failure::Result;
+use crate::error::Result;
 
 pub(super) fn add(command: &mut Command, build: &Build<'_>, remap: &Remap) -> Result<()> {
     // cl.exe has no such flag.

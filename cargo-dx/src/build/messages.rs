@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use cargo_metadata::{Artifact, Message, Package};
 
-use crate::failure::Result;
-use crate::paths;
+use crate::error::Result;
+use crate::system::paths;
 
 /// The result of a build.
 #[derive(Debug, Default)]

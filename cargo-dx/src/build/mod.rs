@@ -2,6 +2,7 @@
 //! directory, with every local path remapped and the time, time zone, locale and umask pinned.
 
 mod c_flags;
+mod cause;
 mod messages;
 mod remap;
 pub(crate) mod wrapper;
@@ -11,14 +12,17 @@ use std::process::{Command, Stdio};
 
 use cargo_metadata::Package;
 
+pub(crate) use cause::Cause;
 pub(crate) use messages::Built;
 pub(crate) use remap::Remap;
 
-use crate::context::Context;
-use crate::failure::{Failure, Result};
-use crate::interrupt::Supervised;
-use crate::project::{BuildOptions, Project};
-use crate::{paths, process, signing};
+use crate::artifact::keys;
+use crate::artifact::record::BuildOptions;
+use crate::error::{Code, Failure, Result};
+use crate::project::Project;
+use crate::system::context::Context;
+use crate::system::interrupt::Supervised;
+use crate::system::{paths, process};
 
 /// A build that is ready to run.
 pub(crate) struct Build<'a> {
@@ -46,8 +50,8 @@ impl Build<'_> {
     /// As [`fetch`](Self::fetch) in a copy of `original`, whose lock file is the one to mend.
     pub fn fetch_for(&self, original: &Project) -> Result<String> {
         let lock_failure = |fault: &str, remedy: &str| {
-            Failure::cannot(
-                "error.lock_file",
+            Failure::new(
+                Code::LockFile,
                 format!(
                     "`{}` {fault}",
                     paths::shown(&original.lock_file()).display()
@@ -60,14 +64,11 @@ impl Build<'_> {
         if !self.project.lock_file().exists() {
             return Err(lock_failure("is missing", "cargo generate-lockfile"));
         }
-        let _progress = self.context.shell.progress("Fetching", None);
+        let _task = self.context.progress().begin("Fetching", None);
         // Unlike `cargo fetch`, this leaves out what only tests and other platforms need.
         let mut tree = self.cargo("tree");
         tree.args(["--edges=normal,build", "--prefix=depth", "--format= {p}"]);
-        match process::text(
-            tree.args(["--quiet", "--color=never"]),
-            "error.build_failed",
-        ) {
+        match process::text(tree.args(["--quiet", "--color=never"]), Code::BuildFailed) {
             Err(failure) if failure.message().contains("--locked") => Err(lock_failure(
                 "does not match the manifests",
                 "cargo update --workspace",
@@ -83,7 +84,7 @@ impl Build<'_> {
         command.args(self.options.bins.iter().map(|name| format!("--bin={name}")));
         command.args(self.context.jobs.map(|jobs| format!("--jobs={jobs}")));
         command
-            .args(self.context.shell.cargo_flags())
+            .args(&self.context.cargo_flags)
             .arg("--message-format=json-render-diagnostics");
 
         let remap = Remap::new(self.project, self.target_directory);
@@ -118,7 +119,7 @@ impl Build<'_> {
             .project
             .toolchain
             .missing_target_hint(&self.options.target);
-        Err(Failure::cannot("error.build_failed", "the build failed")
+        Err(Failure::new(Code::BuildFailed, "the build failed")
             .with_hint(hint.unwrap_or_else(|| "cargo's messages say why".to_owned())))
     }
 
@@ -126,7 +127,7 @@ impl Build<'_> {
     pub fn secret_variables(&self) -> impl Iterator<Item = &str> {
         self.secret_variable
             .into_iter()
-            .chain([signing::PASSPHRASE_VARIABLE])
+            .chain([keys::PASSPHRASE_VARIABLE])
     }
 
     /// Values are joined to their flags, so that none can pass for a flag of its own.

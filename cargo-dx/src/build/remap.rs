@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::paths;
 use crate::project::{Project, read_manifest};
+use crate::system::paths;
 
 const REGISTRY: &str = "/cargo/registry";
 const CHECKOUTS: &str = "/cargo/git";

@@ -12,7 +12,7 @@ use dx_core::{IoContext, Sha256};
 use serde::{Deserialize, Serialize};
 
 use super::Remap;
-use crate::failure::Result;
+use crate::error::Result;
 use crate::project::Project;
 
 /// Holds the path of the [`Plan`].
@@ -217,15 +217,10 @@ fn replace_metadata(args: &mut [OsString], name: &str, version: &str) {
     }
 }
 
-/// If cargo started this process to run rustc, does so. A build script that runs `cargo dx` inherits
-/// the variable too, but its first argument is a subcommand or a flag.
+/// If cargo started this process to run rustc, does so.
 pub(crate) fn run_if_called(args: &[OsString]) -> Option<ExitCode> {
     let plan = env::var_os(PLAN_VARIABLE)?;
     let first = args.get(1)?;
-    if first == "dx" || first.as_encoded_bytes().starts_with(b"-") || crate::commands::exists(first)
-    {
-        return None;
-    }
     Some(
         run(Path::new(&plan), args[1..].to_vec()).unwrap_or_else(|error| {
             eprintln!("error: cargo-dx cannot run `{}`: {error}", first.display());

@@ -2,18 +2,18 @@
 
 mod content;
 mod fields;
-mod render;
+mod verdict;
 
 use std::collections::BTreeMap;
 
 use dx_core::{EntryKind, EntryPath, Item, Tree};
 use serde::Serialize;
 
-use crate::failure::Result;
+use crate::error::Result;
 
-pub(crate) use content::{Explanation, clip, explain};
+pub(crate) use content::{Difference, Explanation, Hunk, Kind, Side, clip, explain};
 pub(crate) use fields::{FieldChange, compare_fields};
-pub(crate) use render::Rendering;
+pub(crate) use verdict::Verdict;
 
 /// How much of each explanation is given unless all of it is asked for; see [`explain`].
 pub(crate) const DEFAULT_LIMIT: usize = 10;

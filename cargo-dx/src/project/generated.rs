@@ -5,13 +5,12 @@ use std::path::{Path, PathBuf};
 use dx_core::ReadOptions;
 
 use super::Project;
-use crate::artifact::{self, Artifact};
-use crate::formats;
-use crate::record::Record;
+use crate::artifact::record::Record;
+use crate::artifact::{self, Artifact, formats};
 
 impl Project {
     /// Whether `path` is in a target directory or a cargo home.
-    pub fn is_cargos(&self, path: &Path) -> bool {
+    pub fn is_managed_by_cargo(&self, path: &Path) -> bool {
         // Either may be set to a directory that holds the project itself.
         let is_in = |place: &Path| path.starts_with(place) && !self.root.starts_with(place);
         is_in(self.target_directory())
@@ -21,7 +20,7 @@ impl Project {
 
     /// Whether `path` is cargo's, or by its name an output of `pack`.
     pub fn is_generated(&self, path: &Path) -> bool {
-        self.is_cargos(path) || looks_packed(path)
+        self.is_managed_by_cargo(path) || looks_packed(path)
     }
 }
 

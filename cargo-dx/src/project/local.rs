@@ -7,8 +7,8 @@ use cargo_metadata::Metadata;
 use toml::{Table, Value};
 
 use super::directory_of;
-use crate::failure::{Failure, Result};
-use crate::paths;
+use crate::error::{Code, Failure, Result};
+use crate::system::paths;
 
 /// A package that is reached by path.
 #[derive(Clone, Debug)]
@@ -79,8 +79,8 @@ pub(super) fn outside_packages(metadata: &Metadata) -> Result<Vec<LocalPackage>>
 pub(crate) fn read_manifest(directory: &Path) -> Result<Table> {
     let path = directory.join("Cargo.toml");
     dx_core::text::read(&path)?.parse().map_err(|error| {
-        Failure::cannot(
-            "error.manifest",
+        Failure::new(
+            Code::Manifest,
             format!("cannot read `{}`: {error}", path.display()),
         )
     })

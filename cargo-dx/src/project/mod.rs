@@ -2,8 +2,10 @@
 
 mod generated;
 mod local;
+pub(crate) mod origin;
 mod selection;
 mod settings;
+pub(crate) mod snapshot;
 mod uncommitted;
 
 use std::env;
@@ -15,13 +17,13 @@ use cargo_metadata::{Metadata, Package};
 
 pub(crate) use generated::{is_release, looks_packed};
 pub(crate) use local::{LocalPackage, read_manifest};
-pub(crate) use selection::{BuildOptions, Selection, has_products};
+pub(crate) use selection::{Selection, has_products};
 pub(crate) use settings::Settings;
 
-use crate::failure::{Failure, Result};
-use crate::git::{self, Repository};
-use crate::toolchain::{RustcVersion, Toolchain};
-use crate::{paths, process};
+use crate::error::{Code, Failure, Result};
+use crate::system::git::{self, Repository};
+use crate::system::toolchain::{RustcVersion, Toolchain};
+use crate::system::{paths, process};
 
 pub(crate) struct Project {
     /// The workspace's root, with symlinks resolved.
@@ -49,8 +51,8 @@ impl Project {
     pub fn find(manifest_path: Option<&Path>) -> Result<Self> {
         let directory = match manifest_path {
             Some(path) if !path.is_file() || !path.ends_with("Cargo.toml") => {
-                return Err(Failure::cannot(
-                    "error.no_project",
+                return Err(Failure::new(
+                    Code::NoProject,
                     format!("there is no manifest `{}`", path.display()),
                 )
                 .with_hint("give the path of a Cargo.toml"));
@@ -69,8 +71,8 @@ impl Project {
             .find(|directory| directory.join("Cargo.toml").is_file())
             .map(Path::to_owned)
             .ok_or_else(|| {
-                Failure::cannot(
-                    "error.no_project",
+                Failure::new(
+                    Code::NoProject,
                     format!(
                         "there is no Cargo.toml in `{}` or above it",
                         start.display()
@@ -106,11 +108,11 @@ impl Project {
         }
         let json = process::text(
             command.args(["metadata", "--no-deps", "--format-version=1"]),
-            "error.manifest",
+            Code::Manifest,
         )?;
         let metadata = cargo_metadata::MetadataCommand::parse(json).map_err(|error| {
-            Failure::cannot(
-                "error.manifest",
+            Failure::new(
+                Code::Manifest,
                 format!("cannot read cargo's metadata: {error}"),
             )
         })?;
@@ -226,8 +228,8 @@ pub(crate) fn config_failure(error: cargo_config2::Error) -> Failure {
         error.source()
     });
     let causes: Vec<_> = causes.map(ToString::to_string).collect();
-    Failure::cannot(
-        "error.manifest",
+    Failure::new(
+        Code::Manifest,
         format!("cannot read cargo's configuration: {}", causes.join(": ")),
     )
 }

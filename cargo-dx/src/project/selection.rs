@@ -1,69 +1,28 @@
-//! Cargo's flags for choosing what to build.
+//! Choosing what to build, as cargo does.
 
 use std::path::PathBuf;
 
 use cargo_metadata::{Package, Target};
 use globset::Glob;
-use serde::{Deserialize, Serialize};
 
 use super::{Project, config_failure, settings::suggestion};
-use crate::failure::{Failure, Result};
+use crate::artifact::record::BuildOptions;
+use crate::error::{Failure, Result};
 
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "Selection, as for cargo build")]
+/// Which packages to build, and how. The fields are cargo's flags of the same names.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Selection {
-    /// A member of the workspace, or a glob. May be repeated
-    #[arg(short, long, value_name = "SPEC", conflicts_with = "workspace")]
     pub package: Vec<String>,
-    /// All members of the workspace
-    #[arg(long, alias = "all")]
     pub workspace: bool,
-    /// Leave this member out of --workspace
-    #[arg(long, value_name = "SPEC", requires = "workspace")]
     pub exclude: Vec<String>,
-    /// Only this binary. May be repeated
-    #[arg(long, value_name = "NAME")]
     pub bin: Vec<String>,
-    /// Features to turn on, separated by commas or spaces
-    #[arg(short = 'F', long)]
     pub features: Vec<String>,
-    /// Turn on all features
-    #[arg(long)]
     pub all_features: bool,
-    /// Do not turn on the default features
-    #[arg(long)]
     pub no_default_features: bool,
-    /// Build for this target
-    #[arg(long, value_name = "TRIPLE")]
     pub target: Option<String>,
-    /// Build with this profile [default: release]
-    #[arg(long, value_name = "NAME")]
     pub profile: Option<String>,
-    /// The project's Cargo.toml
-    #[arg(long, value_name = "PATH")]
     pub manifest_path: Option<PathBuf>,
-    /// Do not use the network
-    #[arg(long, alias = "frozen")]
     pub offline: bool,
-    // Both always hold, and are accepted because fingers type them.
-    #[arg(short, long, hide = true, conflicts_with = "profile")]
-    release: bool,
-    #[arg(long, hide = true)]
-    locked: bool,
-}
-
-/// The part of a selection that decides what cargo builds from given packages.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct BuildOptions {
-    pub target: String,
-    /// Whether cargo gets `--target`. That changes the bytes even for the host's own triple.
-    pub explicit_target: bool,
-    pub profile: String,
-    /// Empty for all binaries and cdylibs.
-    pub bins: Vec<String>,
-    pub features: Vec<String>,
-    pub all_features: bool,
-    pub no_default_features: bool,
 }
 
 /// Whether building `package` gives something to pack.

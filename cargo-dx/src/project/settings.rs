@@ -7,7 +7,7 @@ use dx_core::Level;
 use serde::Deserialize;
 
 use super::{Project, directory_of};
-use crate::failure::{Failure, Result};
+use crate::error::{Code, Failure, Result};
 
 const KEYS: [&str; 5] = ["include", "exclude", "format", "level", "env"];
 
@@ -48,8 +48,8 @@ impl Settings {
         };
         let mistake = |what: String| {
             let manifest = base.join("Cargo.toml");
-            Failure::cannot(
-                "error.settings",
+            Failure::new(
+                Code::Settings,
                 format!("[{section}.metadata.dx] in `{}` {what}", manifest.display()),
             )
         };

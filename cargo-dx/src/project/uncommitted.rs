@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::{Project, is_release, looks_packed};
-use crate::failure::Result;
-use crate::git::Repository;
-use crate::paths;
+use crate::error::Result;
+use crate::system::git::Repository;
+use crate::system::paths;
 
 impl Project {
     /// The changes in the workspace, its path dependencies and cargo's configuration.
@@ -41,7 +41,7 @@ impl Project {
         // A project can have committed someone else's archive together with its checksum.
         let is_packed =
             |path: &Path| looks_packed(path) && (!repository.tracks(path) || is_release(path));
-        changes.retain(|path| !self.is_cargos(path) && !is_packed(path));
+        changes.retain(|path| !self.is_managed_by_cargo(path) && !is_packed(path));
         changes
     }
 }

@@ -7,11 +7,10 @@ use dx_core::{EntryDigest, EntryKind, EntryPath, Sha256, Spool, Tree};
 use serde::Serialize;
 
 use crate::artifact::Artifact;
-use crate::diff::{self, Rendering};
-use crate::failure::Result;
-use crate::paths::shell_quote;
-use crate::record::{Record, Surroundings};
-use crate::shell::Shell;
+use crate::artifact::record::{Record, Surroundings};
+use crate::diff;
+use crate::error::Result;
+use crate::system::paths::shell_quote;
 
 /// One path on which the two sides disagree.
 #[derive(Clone, Debug, Serialize)]
@@ -37,7 +36,7 @@ impl fmt::Display for Difference {
             Change::OnlyInArtifact => "is only in the artifact",
             Change::OnlyInRebuild => "is only in the rebuild",
         };
-        write!(f, "{} {change}", crate::shell::escape(&self.path))
+        write!(f, "{} {change}", crate::system::text::escape(&self.path))
     }
 }
 
@@ -75,7 +74,7 @@ pub(super) fn files(artifact: &[EntryDigest], rebuild: &Tree) -> Result<Vec<Diff
 }
 
 /// How `artifact` unpacks differently from the release called `name`, though it has the same files.
-pub(super) fn oddities(artifact: &Artifact, name: &str) -> Result<Vec<String>> {
+pub(super) fn unpacking_differences(artifact: &Artifact, name: &str) -> Result<Vec<String>> {
     let entries = artifact.archive.entries()?;
     let top = EntryPath::top_folder(entries.iter().map(|entry| &entry.path));
     let renamed = top
@@ -85,15 +84,14 @@ pub(super) fn oddities(artifact: &Artifact, name: &str) -> Result<Vec<String>> {
     Ok(renamed.into_iter().chain(others).collect())
 }
 
-/// Shows what is behind `differences`, inside the files.
+/// What is behind `differences`, inside the files.
 pub(super) fn explain(
     differences: &[Difference],
     artifact: &Artifact,
     rebuild: &Tree,
-    shell: &Shell,
 ) -> Result<Vec<diff::Change>> {
     let mut theirs = Spool::read(&*artifact.archive)?;
-    if theirs.get(crate::record::PATH).is_none() {
+    if theirs.get(crate::artifact::record::PATH).is_none() {
         theirs = theirs.without_top_folder()?;
     }
     let mut changes = Vec::new();
@@ -103,17 +101,12 @@ pub(super) fn explain(
             diff::DEFAULT_LIMIT,
         )?);
     }
-    shell.print(
-        Rendering::new(artifact.path.display(), "the rebuild")
-            .changes(&changes)
-            .text(),
-    )?;
     Ok(changes)
 }
 
 /// Something around the build that was different the second time.
 #[derive(Clone, Debug, Serialize)]
-pub(super) struct Circumstance {
+pub(crate) struct Circumstance {
     pub name: String,
     pub recorded: String,
     pub rebuild: String,
@@ -125,7 +118,7 @@ impl fmt::Display for Circumstance {
             if value.is_empty() {
                 "(none)".to_owned()
             } else {
-                crate::shell::escape(value).into_owned()
+                crate::system::text::escape(value).into_owned()
             }
         };
         write!(

@@ -1,30 +1,27 @@
 //! `verify --rebuild`: making the artifact again from source, in a fresh place, and comparing.
 
-mod checkout;
 mod compare;
-mod published;
+mod outcome;
 
 use std::path::Path;
 
 use cargo_metadata::Package;
 use dx_core::{Bytes, EntryDigest, IoContext};
 
-pub(crate) use checkout::Origin;
-use checkout::{Claim, Fresh};
-pub(crate) use published::Published;
+pub(crate) use outcome::Outcome;
 
 use crate::artifact::Artifact;
-use crate::context::Context;
-use crate::failure::{Failure, Result};
+use crate::artifact::record::{self, Record};
+use crate::diff::Verdict;
+use crate::error::{Code, Failure, Result};
+use crate::project::origin::{Claim, Origin, SourceCopy};
 use crate::project::{Overrides, Project, Settings, directory_of};
-use crate::record::{self, Record};
 use crate::release::{Inputs, Release, Request};
-use crate::report::Report;
-use crate::shell::{Shell, escape, listing};
-use crate::toolchain::Toolchain;
-use crate::units;
-
-const WRONG_SOURCE: &str = "differs.source";
+use crate::system::context::Context;
+use crate::system::progress::Progress;
+use crate::system::text::{escape, listing};
+use crate::system::toolchain::Toolchain;
+use crate::system::units;
 
 /// One rebuild of one artifact.
 pub(crate) struct Rebuild<'a> {
@@ -39,8 +36,8 @@ pub(crate) struct Rebuild<'a> {
 }
 
 impl Rebuild<'_> {
-    pub fn run(&self, origin: &Origin) -> Result<Report> {
-        let (record, shell) = (self.record, &self.context.shell);
+    pub fn run(&self, origin: &Origin) -> Result<Outcome> {
+        let (record, progress) = (self.record, self.context.progress());
         record.check_selection()?;
         let scratch = self.context.scratch_directory("rebuild")?;
         // Sources need no compiler, but the manifest that cargo writes for a member varies with cargo.
@@ -54,22 +51,27 @@ impl Rebuild<'_> {
             commit: record.source.checkout.commit.as_deref(),
             directory: record.source.checkout.workspace.as_deref(),
         };
-        let mut fresh = origin.fetch(&claim, &overrides, &scratch.path().join("copy"), shell)?;
-        if !fresh.directory.join("Cargo.toml").exists() {
-            return Err(self.wrong_source(&fresh, "it has no Cargo.toml", &[]));
+        let mut copy = origin.fetch(&claim, &overrides, &scratch.path().join("copy"), progress)?;
+        if !copy.directory.join("Cargo.toml").exists() {
+            return Ok(self.wrong_source(&copy, "it has no Cargo.toml", &[]));
         }
-        let project = self.load(&fresh, &overrides)?;
-        let packages = self.packages(&project, &fresh)?;
+        let project = self.load(&copy, &overrides)?;
+        let packages = match self.packages(&project) {
+            Ok(packages) => packages,
+            Err(fault) => return Ok(self.wrong_source(&copy, &fault, &[])),
+        };
 
         let names = record.source.inputs.keys();
         let recorded = names.flat_map(|name| Inputs::new(&project).file_of(name));
-        fresh.note_reads(&recorded.collect::<Vec<_>>())?;
+        copy.note_reads(&recorded.collect::<Vec<_>>())?;
         // A file that is missing now may yet be written by a build script.
-        self.check_inputs(&project, &fresh, false)?;
+        if let Some(wrong) = self.check_inputs(&project, &copy, false) {
+            return Ok(wrong);
+        }
         let target_directory = project.root.join("target").join("dx-rebuild");
         if target_directory.exists() {
-            return Err(self.wrong_source(
-                &fresh,
+            return Ok(self.wrong_source(
+                &copy,
                 "it comes with build output in `target/dx-rebuild`",
                 &[],
             ));
@@ -79,15 +81,17 @@ impl Rebuild<'_> {
             &self.request(&project, &packages, &settings, &target_directory),
             self.context,
         );
-        self.check_inputs(&project, &fresh, true)?;
+        if let Some(wrong) = self.check_inputs(&project, &copy, true) {
+            return Ok(wrong);
+        }
         let release = release?;
-        fresh.note_reads(&release.sources)?;
-        self.compare(release, &fresh, scratch.path())
+        copy.note_reads(&release.sources)?;
+        self.compare(release, &copy, scratch.path())
     }
 
     /// The project, seen from where cargo ran: the root, or one of the members that the root names.
-    fn load(&self, fresh: &Fresh, overrides: &Overrides) -> Result<Project> {
-        let project = Project::load(&fresh.directory, overrides)?;
+    fn load(&self, copy: &SourceCopy, overrides: &Overrides) -> Result<Project> {
+        let project = Project::load(&copy.directory, overrides)?;
         let claimed = self.record.source.directory.as_ref();
         let claimed = claimed.map(|directory| project.root.join(directory));
         let mut members = project.metadata.packages.iter().map(directory_of);
@@ -97,7 +101,7 @@ impl Rebuild<'_> {
         }
     }
 
-    fn packages<'p>(&self, project: &'p Project, fresh: &Fresh) -> Result<Vec<&'p Package>> {
+    fn packages<'p>(&self, project: &'p Project) -> Result<Vec<&'p Package>, String> {
         let find = |wanted: &record::PackageName| match project.member(&wanted.name) {
             Some(package) if package.version.to_string() == wanted.version => Ok(package),
             Some(package) => Err(format!(
@@ -108,12 +112,7 @@ impl Rebuild<'_> {
             )),
             None => Err(format!("it has no package {:?}", wanted.name)),
         };
-        self.record
-            .packages
-            .iter()
-            .map(find)
-            .collect::<Result<_, _>>()
-            .map_err(|fault| self.wrong_source(fresh, &fault, &[]))
+        self.record.packages.iter().map(find).collect()
     }
 
     fn request<'r>(
@@ -135,6 +134,7 @@ impl Rebuild<'_> {
             packages,
             settings,
             build,
+            recipe: record.recipe,
             checkout,
             epoch: record.epoch,
             pack,
@@ -144,7 +144,13 @@ impl Rebuild<'_> {
         }
     }
 
-    fn check_inputs(&self, project: &Project, fresh: &Fresh, must_exist: bool) -> Result<()> {
+    /// The outcome, if the source has other files than those that the artifact was built from.
+    fn check_inputs(
+        &self,
+        project: &Project,
+        copy: &SourceCopy,
+        must_exist: bool,
+    ) -> Option<Outcome> {
         let inputs = Inputs::new(project);
         let is_wrong = |(name, sha256): &(&String, &dx_core::Sha256)| {
             inputs
@@ -160,17 +166,17 @@ impl Rebuild<'_> {
             .map(|(name, _)| name.clone())
             .collect();
         if wrong.is_empty() {
-            return Ok(());
+            return None;
         }
-        Err(self.wrong_source(
-            fresh,
+        Some(self.wrong_source(
+            copy,
             "these files are not the ones that the artifact was built from",
             &wrong,
         ))
     }
 
-    fn compare(&self, mut release: Release, fresh: &Fresh, scratch: &Path) -> Result<Report> {
-        let (record, shell) = (self.record, &self.context.shell);
+    fn compare(&self, mut release: Release, copy: &SourceCopy, scratch: &Path) -> Result<Outcome> {
+        let (record, progress) = (self.record, self.context.progress());
         let circumstances = compare::adopt_circumstances(&mut release.record, record);
         let entries = release.entries()?;
         let mut differences = compare::files(self.entries, &entries)?;
@@ -179,19 +185,16 @@ impl Rebuild<'_> {
         if differences.len() > 1 || release.record == *record {
             differences.retain(|difference| difference.path != record::PATH);
         }
-        let is_confirmed = fresh.is_clean
-            && fresh.commit.is_some()
-            && fresh.commit == record.source.checkout.commit;
-        let report = Report::new()
-            .with("commit", &fresh.commit)
-            .with("commit_confirmed", is_confirmed)
-            .with("circumstances", &circumstances);
-        circumstances
-            .iter()
-            .for_each(|circumstance| shell.explain(circumstance));
+        let is_confirmed =
+            copy.is_clean && copy.commit.is_some() && copy.commit == record.source.checkout.commit;
+        let outcome = Outcome {
+            commit_confirmed: is_confirmed,
+            circumstances,
+            ..Outcome::identical(copy.commit.clone())
+        };
 
         if !differences.is_empty() {
-            let is_other_commit = matches!((&fresh.commit, &record.source.checkout.commit), (Some(ours), Some(theirs)) if ours != theirs);
+            let is_other_commit = matches!((&copy.commit, &record.source.checkout.commit), (Some(ours), Some(theirs)) if ours != theirs);
             let paths: Vec<_> = differences
                 .iter()
                 .map(|difference| difference.path.clone())
@@ -199,49 +202,48 @@ impl Rebuild<'_> {
             if is_other_commit
                 || (record.build.is_none() && release.record.source.sha256 != record.source.sha256)
             {
-                return Err(self.wrong_source(fresh, "it gives other files", &paths));
+                let wrong = self.wrong_source(copy, "it gives other files", &paths);
+                return Ok(Outcome {
+                    circumstances: outcome.circumstances,
+                    ..wrong
+                });
             }
-            let changes = compare::explain(&differences, self.artifact, &entries, shell)?;
+            let changes = compare::explain(&differences, self.artifact, &entries)?;
             let count = units::count(differences.len(), "file");
-            return Err(Failure::said_no(
-                "differs.files",
-                format!("the rebuild differs in {count}:{}", listing(&differences)),
-            )
-            .with_hint("`cargo dx audit`, run in the source, names the crate and the cause")
-            .with_report(
-                report
-                    .with("verdict", "different-files")
-                    .with("differences", differences)
-                    .with("changes", changes),
-            ));
+            let message = format!("the rebuild differs in {count}:{}", listing(&differences));
+            let failure = Failure::new(Code::DiffersFiles, message)
+                .with_hint("`cargo dx audit`, run in the source, names the crate and the cause");
+            return Ok(Outcome {
+                differences,
+                changes,
+                ..outcome.failing(Verdict::DifferentFiles, failure)
+            });
         }
         let described = self.artifact.archive.metadata()?;
         let is_right =
             described == release.metadata || described == record::name_only(&release.metadata);
         if !described.is_empty() && !is_right {
-            return Err(Failure::said_no(
-                "differs.metadata",
+            let failure = Failure::new(
+                Code::DiffersMetadata,
                 "the files are the same, but the archive describes its package differently",
             )
-            .with_hint("`cargo dx info` shows what it says")
-            .with_report(report.with("verdict", "different-metadata")));
+            .with_hint("`cargo dx info` shows what it says");
+            return Ok(outcome.failing(Verdict::DifferentMetadata, failure));
         }
         let hazards = self.artifact.archive.hazards()?;
         if !hazards.is_empty() {
-            return Err(Failure::said_no(
-                "differs.metadata",
-                format!(
-                    "the files are the same, but other tools would unpack what the source does not give:{}",
-                    listing(&hazards)
-                ),
-            )
-            .with_hint("`cargo dx extract` leaves all of that out")
-            .with_report(report.with("verdict", "different-metadata")));
+            let message = format!(
+                "the files are the same, but other tools would unpack what the source does not give:{}",
+                listing(&hazards)
+            );
+            let failure = Failure::new(Code::DiffersMetadata, message)
+                .with_hint("`cargo dx extract` leaves all of that out");
+            return Ok(outcome.failing(Verdict::DifferentMetadata, failure));
         }
         if !is_confirmed {
-            warn_of_unconfirmed_commit(record, fresh, shell);
+            warn_of_unconfirmed_commit(record, copy, progress);
         }
-        self.compare_containers(&release, scratch, report)
+        self.compare_containers(&release, scratch, outcome)
     }
 
     /// Identity leaves the signature out, so no private key is needed.
@@ -249,9 +251,9 @@ impl Rebuild<'_> {
         &self,
         release: &Release,
         scratch: &Path,
-        report: Report,
-    ) -> Result<Report> {
-        let (format, shell) = (self.artifact.format, &self.context.shell);
+        outcome: Outcome,
+    ) -> Result<Outcome> {
+        let (format, progress) = (self.artifact.format, self.context.progress());
         let mut file = tempfile::tempfile_in(scratch).cannot("write to", scratch)?;
         format.write(
             &release.tree_for(format)?,
@@ -264,32 +266,36 @@ impl Rebuild<'_> {
             .identity()?;
         let shown = self.artifact.path.display();
         if identity == self.artifact.archive.identity()? {
-            shell.status(
-                "Identical",
-                format_args!("{shown} is bit for bit what the source gives"),
-            );
-            return Ok(report.with("verdict", "identical"));
+            return Ok(outcome);
         }
-        let report = report.with("verdict", "same-files");
         let message = format!(
             "`{shown}` has the same files as the rebuild, in a container that differs: another codec version or tool wrote it{}",
-            listing(&compare::oddities(self.artifact, &release.name)?)
+            listing(&compare::unpacking_differences(
+                self.artifact,
+                &release.name
+            )?)
         );
         if self.exact {
-            return Err(Failure::said_no("differs.container", message).with_report(report));
+            return Ok(outcome.failing(
+                Verdict::SameFiles,
+                Failure::new(Code::DiffersContainer, message),
+            ));
         }
-        shell.warn(message);
-        Ok(report)
+        progress.warn(message);
+        Ok(Outcome {
+            verdict: Verdict::SameFiles,
+            ..outcome
+        })
     }
 
-    fn wrong_source(&self, fresh: &Fresh, fault: &str, files: &[String]) -> Failure {
+    fn wrong_source(&self, copy: &SourceCopy, fault: &str, files: &[String]) -> Outcome {
         let source = &self.record.source;
         let hint = match &source.checkout.commit {
             _ if source.checkout.dirty => "the artifact was packed with uncommitted changes, which only its maker has".to_owned(),
-            Some(commit) if fresh.has_claimed_commit && (fresh.commit.as_ref() != Some(commit) || !fresh.is_clean) => {
+            Some(commit) if copy.has_claimed_commit && (copy.commit.as_ref() != Some(commit) || !copy.is_clean) => {
                 format!("the artifact names the commit {commit}: pass `--rev {commit:.12}` to rebuild from that")
             }
-            Some(commit) if !fresh.has_claimed_commit => {
+            Some(commit) if !copy.has_claimed_commit => {
                 let place = source.repository.as_ref().map(|url| format!(" of {}", escape(url))).unwrap_or_default();
                 format!("the artifact names the commit {commit}{place}: pass `--from` with a repository that has it")
             }
@@ -298,29 +304,25 @@ impl Rebuild<'_> {
         };
         let names: Vec<_> = files.iter().map(|file| escape(file)).collect();
         let colon = if files.is_empty() { "" } else { ":" };
-        let report = Report::new()
-            .with("verdict", "wrong-source")
-            .with("commit", &fresh.commit)
-            .with("sources", files);
-        Failure::said_no(
-            WRONG_SOURCE,
-            format!("wrong source: {fault}{colon}{}", listing(&names)),
-        )
-        .with_hint(hint)
-        .with_report(report)
+        let message = format!("wrong source: {fault}{colon}{}", listing(&names));
+        let failure = Failure::new(Code::DiffersSource, message).with_hint(hint);
+        Outcome {
+            sources: files.to_vec(),
+            ..Outcome::identical(copy.commit.clone()).failing(Verdict::WrongSource, failure)
+        }
     }
 }
 
-fn warn_of_unconfirmed_commit(record: &Record, fresh: &Fresh, shell: &Shell) {
+fn warn_of_unconfirmed_commit(record: &Record, copy: &SourceCopy, progress: &dyn Progress) {
     let Some(claimed) = &record.source.checkout.commit else {
         return;
     };
-    let actual = match &fresh.commit {
+    let actual = match &copy.commit {
         None => "has no git history".to_owned(),
         Some(commit) if commit == claimed => "has uncommitted changes".to_owned(),
         Some(commit) => format!("is at {commit:.12}"),
     };
-    shell.warn(format_args!(
+    progress.warn(format_args!(
         "the artifact names the commit {claimed:.12}, which is not confirmed: the source {actual}"
     ));
 }

@@ -8,10 +8,10 @@ use dx_core::{EntryKind, EntryPath, Item};
 use globset::{GlobBuilder, GlobMatcher};
 
 use super::{Contents, Request};
-use crate::failure::{Failure, Result};
-use crate::paths;
+use crate::error::{Code, Failure, Result};
 use crate::project::{Project, Settings, directory_of, is_release, looks_packed, read_manifest};
-use crate::shell::Shell;
+use crate::system::paths;
+use crate::system::progress::Progress;
 
 const LICENCE_NAMES: [&str; 6] = [
     "LICENSE",
@@ -27,7 +27,7 @@ const LICENCE_NAMES: [&str; 6] = [
 pub(super) fn add_documents(
     contents: &mut Contents,
     request: &Request<'_>,
-    shell: &Shell,
+    progress: &dyn Progress,
 ) -> Result<()> {
     for package in std::iter::once(request.lead()).chain(
         request
@@ -38,7 +38,7 @@ pub(super) fn add_documents(
     ) {
         for file in documents(package, request.project) {
             if !file.is_file() {
-                shell.warn(format_args!(
+                progress.warn(format_args!(
                     "`{}` is named in the manifest but is missing",
                     paths::shown(&file).display()
                 ));
@@ -123,7 +123,7 @@ struct Pattern {
 impl Pattern {
     fn new(text: &str) -> Result<Self> {
         let mistake =
-            |fault: String| Failure::cannot("error.settings", format!("the glob {text:?} {fault}"));
+            |fault: String| Failure::new(Code::Settings, format!("the glob {text:?} {fault}"));
         let normal = EntryPath::normalize(text.trim_start_matches('/').as_bytes())
             .ok()
             .flatten()
@@ -186,10 +186,10 @@ impl Exclusions {
 }
 
 /// Whether `file` is left out as an earlier output of `pack`. Where that is a guess, it says so.
-pub(super) fn is_taken_for_output(file: &Path, shell: &Shell) -> bool {
+pub(super) fn is_taken_for_output(file: &Path, progress: &dyn Progress) -> bool {
     let is_taken = looks_packed(file);
     if is_taken && !is_release(file) {
-        shell.warn(format_args!(
+        progress.warn(format_args!(
             "`{}` is left out: an archive with a `.sha256` file is taken for an earlier output; to pack them, rename that file",
             paths::shown(file).display()
         ));
@@ -201,7 +201,7 @@ pub(super) fn is_taken_for_output(file: &Path, shell: &Shell) -> bool {
 pub(super) fn add_included(
     contents: &mut Contents,
     request: &Request<'_>,
-    shell: &Shell,
+    progress: &dyn Progress,
 ) -> Result<()> {
     let (project, settings) = (request.project, request.settings);
     let mut taken: std::collections::HashMap<_, _> = contents
@@ -217,15 +217,15 @@ pub(super) fn add_included(
         let wanted = |path: &EntryPath| {
             path.file_name() != ".git"
                 && pattern.may_lead_to_match(path)
-                && !project.is_cargos(&base.join(path.as_str()))
+                && !project.is_managed_by_cargo(&base.join(path.as_str()))
         };
         let mut found = dx_core::scan(base, wanted)?.tree.into_items();
         // Git keeps no empty directory, so a clone would not have it.
         found.retain(|item| item.kind() != EntryKind::Directory && pattern.covers(item.path()));
-        found.retain(|item| !is_taken_for_output(&base.join(item.path().as_str()), shell));
+        found.retain(|item| !is_taken_for_output(&base.join(item.path().as_str()), progress));
         if found.is_empty() {
-            return Err(Failure::cannot(
-                "error.settings",
+            return Err(Failure::new(
+                Code::Settings,
                 format!(
                     "the `include` glob {text:?} matches no file in `{}`",
                     base.display()
@@ -246,8 +246,8 @@ pub(super) fn add_included(
                     if item.kind() == EntryKind::Symlink
                         || earlier.content().sha256()? == item.content().sha256()? => {}
                 Some(_) => {
-                    return Err(Failure::cannot(
-                        "error.settings",
+                    return Err(Failure::new(
+                        Code::Settings,
                         format!("two different files would be packed as `{}`", item.path()),
                     )
                     .with_hint(format!("narrow the `include` glob {text:?}")));

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use dx_core::{EntryPath, Item, Sha256};
 
-use crate::failure::Result;
-use crate::paths;
+use crate::error::Result;
 use crate::project::Project;
+use crate::system::paths;
 
 /// Translates between files on disk and their names in a record.
 pub(crate) struct Inputs<'a> {

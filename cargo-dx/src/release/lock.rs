@@ -12,9 +12,9 @@ use percent_encoding::percent_decode_str;
 
 use super::Request;
 use crate::build::Built;
-use crate::failure::{Failure, Result};
-use crate::paths;
+use crate::error::{Code, Failure, Result};
 use crate::project::Project;
+use crate::system::paths;
 
 pub(crate) const PATH: &str = ".dx/dx.lock";
 
@@ -27,8 +27,8 @@ pub(super) fn of_build(project: &Project, built: &Built, tree: &str) -> Result<L
     let compiled = ids.into_iter().map(|id| {
         position(&graph, id).ok_or_else(|| {
             let id = dx_dxl::without_credentials(&id.repr);
-            Failure::cannot(
-                "error.lock_file",
+            Failure::new(
+                Code::LockFile,
                 format!("cargo built `{id}`, which Cargo.lock does not have"),
             )
             .with_hint("Cargo.lock changed during the build: pack again")
@@ -87,8 +87,8 @@ fn locked(project: &Project) -> Result<Graph> {
     let path = project.lock_file();
     let read = || Contents::parse(&Bytes::open(&path)?)?.to_lock()?.graph();
     read().map_err(|error| {
-        Failure::cannot(
-            "error.lock_file",
+        Failure::new(
+            Code::LockFile,
             format!("`{}`: {error}", paths::shown(&path).display()),
         )
         .with_hint("`cargo generate-lockfile` writes it again")

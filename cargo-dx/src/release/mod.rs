@@ -3,9 +3,11 @@
 mod extras;
 mod inputs;
 mod lock;
+pub(crate) mod pack;
 mod products;
 pub(crate) mod sources;
 mod surroundings;
+mod working_tree;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -18,11 +20,14 @@ use dx_core::{
 pub(crate) use inputs::Inputs;
 pub(crate) use lock::PATH as LOCK_PATH;
 
-use crate::context::Context;
-use crate::failure::{Failure, Result};
-use crate::paths;
-use crate::project::{BuildOptions, Project, Settings};
-use crate::record::{self, BuildFacts, Checkout, PackOptions, PackageName, Record, Source};
+use crate::artifact::Recipe;
+use crate::artifact::record::{
+    self, BuildFacts, BuildOptions, Checkout, PackOptions, PackageName, Record, Source,
+};
+use crate::error::{Failure, Result};
+use crate::project::{Project, Settings};
+use crate::system::context::Context;
+use crate::system::paths;
 
 /// What to put in one artifact.
 pub(crate) struct Request<'a> {
@@ -33,6 +38,7 @@ pub(crate) struct Request<'a> {
     pub settings: &'a [Settings],
     /// How to build them; `None` packs their sources.
     pub build: Option<BuildOptions>,
+    pub recipe: Recipe,
     pub checkout: Checkout,
     pub epoch: u64,
     pub pack: PackOptions,
@@ -83,7 +89,7 @@ impl Release {
             Some(options) => products::build(request, options, context)?,
             None => sources::list(request, context)?,
         };
-        extras::add_included(&mut contents, request, &context.shell)?;
+        extras::add_included(&mut contents, request, context.progress())?;
         contents.items.retain(|item| !exclusions.cover(item.path()));
         let mut paths = contents.items.iter().map(|item| item.path().as_str());
         if let Some(taken) = paths.find(|path| [record::PATH, lock::PATH].contains(path)) {
@@ -104,9 +110,9 @@ impl Release {
         packed.remove(lock::PATH);
 
         let lead = request.lead();
-        let namer = Inputs::new(request.project);
-        let sources = namer.sources(contents.inputs, request.target_directory);
-        let inputs = namer.digest(&sources)?;
+        let names = Inputs::new(request.project);
+        let sources = names.sources(contents.inputs, request.target_directory);
+        let inputs = names.digest(&sources)?;
         let source = Source {
             repository: lead.repository.as_deref().map(record::without_credentials),
             checkout: request.checkout.clone(),
@@ -129,7 +135,8 @@ impl Release {
         };
         let name = record::release_name(&named(&lead), contents.facts.as_ref());
         let record = Record {
-            schema: record::SCHEMA,
+            schema: request.recipe.rules().schema,
+            recipe: request.recipe,
             generator: concat!("cargo-dx ", env!("CARGO_PKG_VERSION")).to_owned(),
             packages: request.packages.iter().map(named).collect(),
             source,
@@ -171,11 +178,13 @@ impl Release {
     }
 
     pub fn write_options(&self, context: &Context) -> WriteOptions {
-        let mut options = WriteOptions::new(self.record.pack.level)
-            .with_epoch(self.record.epoch)
-            .with_threads(context.threads());
-        options.optional_codec = self.record.pack.allow_zstd;
-        options
+        let Record {
+            recipe,
+            pack,
+            epoch,
+            ..
+        } = &self.record;
+        recipe.write_options(pack.level, *epoch, pack.allow_zstd, context.threads())
     }
 }
 

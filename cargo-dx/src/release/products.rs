@@ -7,12 +7,12 @@ use dx_core::{EntryKind, EntryPath, Item};
 use dx_dxl::Lock;
 
 use super::{Contents, Request, extras, lock, surroundings};
+use crate::artifact::record::{BuildFacts, BuildOptions};
 use crate::build::{Build, Built};
-use crate::context::Context;
-use crate::failure::{Failure, Result};
-use crate::project::{BuildOptions, Project};
-use crate::record::BuildFacts;
-use crate::shell::Shell;
+use crate::error::{Code, Failure, Result};
+use crate::project::Project;
+use crate::system::context::Context;
+use crate::system::progress::Progress;
 
 pub(super) fn build(
     request: &Request<'_>,
@@ -33,7 +33,7 @@ pub(super) fn build(
     let tree = build.fetch()?;
     let built = build.run(build.command()?)?;
     report_skipped(request, options, &built, context)?;
-    warn_of_unmapped(project, &built, &context.shell);
+    warn_of_unmapped(project, &built, context.progress());
 
     let mut contents = Contents {
         inputs: built.inputs(project.config.build.dep_info_basedir.as_deref()),
@@ -65,7 +65,7 @@ pub(super) fn build(
             .items
             .push(Item::from_file(path, &product.path)?.with_kind(kind));
     }
-    extras::add_documents(&mut contents, request, &context.shell)?;
+    extras::add_documents(&mut contents, request, context.progress())?;
 
     let surroundings = surroundings::observe(&build, request.settings)?;
     let mut options = options.clone();
@@ -83,7 +83,7 @@ pub(super) fn build(
 }
 
 /// `[patch]` and `paths` in cargo's configuration bring in packages that no manifest leads to.
-fn warn_of_unmapped(project: &Project, built: &Built, shell: &Shell) {
+fn warn_of_unmapped(project: &Project, built: &Built, progress: &dyn Progress) {
     let unmapped: BTreeSet<_> = built
         .local_manifests()
         .filter(|manifest| {
@@ -93,7 +93,7 @@ fn warn_of_unmapped(project: &Project, built: &Built, shell: &Shell) {
         })
         .collect();
     for manifest in unmapped {
-        shell.warn(format_args!(
+        progress.warn(format_args!(
             "`{}` comes from cargo's configuration, so a rebuild elsewhere will differ; put the `[patch]` in Cargo.toml",
             manifest.display()
         ));
@@ -133,8 +133,8 @@ fn report_skipped(
         } else {
             reasons.join("\n")
         };
-        return Err(Failure::cannot(
-            "error.nothing_to_pack",
+        return Err(Failure::new(
+            Code::NothingToPack,
             format!(
                 "the build of `{}` gave no binary or cdylib",
                 request.lead().name
@@ -144,7 +144,7 @@ fn report_skipped(
     }
     reasons.into_iter().for_each(|reason| {
         context
-            .shell
+            .progress()
             .note(format_args!("{reason}, and is left out"))
     });
     Ok(())

@@ -9,12 +9,12 @@ use dx_dxl::Lock;
 
 use super::{Contents, Request, extras, lock};
 use crate::artifact::Artifact;
-use crate::context::Context;
-use crate::failure::{Failure, Result};
+use crate::error::{Code, Failure, Result};
 use crate::project::{Project, directory_of};
-use crate::{paths, process};
+use crate::system::context::Context;
+use crate::system::{paths, process};
 
-const CODE: &str = "error.package_failed";
+const CODE: Code = Code::PackageFailed;
 
 pub(super) fn list(request: &Request<'_>, context: &Context) -> Result<(Contents, Lock)> {
     let mut contents = Contents::default();
@@ -45,7 +45,9 @@ fn package_items(
     let mut items = Vec::new();
     for path in names(project, package, request.target_directory, request.offline)? {
         let file = locate(package, path.as_str())?;
-        if !project.is_cargos(&file) && !extras::is_taken_for_output(&file, &context.shell) {
+        if !project.is_managed_by_cargo(&file)
+            && !extras::is_taken_for_output(&file, context.progress())
+        {
             items.push(Item::from_file(path, &file)?);
             inputs.push(file);
         }
@@ -54,7 +56,7 @@ fn package_items(
     let lock_file = project.lock_file();
     if !lock_file.exists() {
         context
-            .shell
+            .progress()
             .warn("there is no Cargo.lock to pack; `cargo generate-lockfile` makes one");
     } else if !project
         .repository()?
@@ -144,7 +146,7 @@ pub(crate) fn locate(package: &Package, name: &str) -> Result<PathBuf> {
         std::iter::once(inside).chain(declared.map(|path| paths::normalize(path.as_std_path())));
     candidates
         .find(|path| path.exists())
-        .ok_or_else(|| Failure::cannot(CODE, format!("cargo lists `{name}`, which does not exist")))
+        .ok_or_else(|| Failure::new(CODE, format!("cargo lists `{name}`, which does not exist")))
 }
 
 /// A member's manifest may inherit from a workspace that the artifact lacks. This gives the one that
@@ -168,7 +170,7 @@ fn standalone_manifest(
             && dependency.req.comparators.is_empty()
     };
     if let Some(dependency) = package.dependencies.iter().find(is_unpublishable) {
-        context.shell.warn(format_args!(
+        context.progress().warn(format_args!(
             "the sources of `{}` will not build outside their workspace: its dependency `{}` has no version",
             package.name, dependency.name
         ));

@@ -5,11 +5,11 @@ use std::env;
 use std::ffi::OsString;
 use std::process::Command;
 
+use crate::artifact::record::Surroundings;
 use crate::build::{Build, Remap, wrapper};
-use crate::failure::Result;
-use crate::process;
+use crate::error::{Code, Result};
 use crate::project::{Settings, config_failure};
-use crate::record::Surroundings;
+use crate::system::process;
 
 pub(super) fn observe(build: &Build<'_>, settings: &[Settings]) -> Result<Surroundings> {
     let (config, target) = (&build.project.config, build.options.target.as_str());
@@ -43,7 +43,7 @@ pub(super) fn observe(build: &Build<'_>, settings: &[Settings]) -> Result<Surrou
         .filter_map(|(role, program)| {
             let version = process::text(
                 Command::new(program).arg("--version").env("LC_ALL", "C"),
-                "error.tool_missing",
+                Code::ToolMissing,
             )
             .ok()?;
             let words: Vec<_> = version

@@ -34,6 +34,21 @@ pub enum Refusal {
 }
 
 impl Refusal {
+    /// Every refusal.
+    pub const ALL: &[Self] = &[
+        Self::InvalidHeader,
+        Self::InvalidOffsets,
+        Self::InvalidManifestTlv,
+        Self::SchemaInvalid,
+        Self::HashMismatch,
+        Self::SignatureInvalid,
+        Self::SignatureRequired,
+        Self::UnsafePath,
+        Self::LimitExceeded,
+        Self::UnsupportedVersion,
+        Self::UnsupportedCodec,
+    ];
+
     /// The stable code, such as `refuse.hash_mismatch`.
     pub const fn code(self) -> &'static str {
         match self {

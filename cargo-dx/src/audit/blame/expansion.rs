@@ -14,7 +14,7 @@ use crate::audit::output::{Footprint, Output};
 use crate::audit::probe::Probe;
 use crate::audit::search::Outcome;
 use crate::audit::trace::{Event, Symbols};
-use crate::failure::Result;
+use crate::error::Result;
 
 /// Each macro that asked is tried by itself. What remains is an `env!`, or a macro that cannot be singled out.
 pub(super) fn blame(

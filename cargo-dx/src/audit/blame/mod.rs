@@ -16,14 +16,14 @@ use super::output::{self, Output};
 use super::probe::Probe;
 use super::search::{Effect, Outcome};
 use super::trace::{self, Event, Symbols};
-use crate::failure::Result;
+use crate::error::Result;
 
 const MOST_OBSERVATIONS: usize = 3;
 
 /// The way in which a cause gets into the build.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(super) enum Mechanism {
+pub(crate) enum Mechanism {
     BuildScript,
     /// A library that another package's build script calls.
     BuildLibrary,

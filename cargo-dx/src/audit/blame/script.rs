@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::{Mechanism, Suspect, asks, by_other_programs, observe};
-use crate::audit::factor::{Cause, Lever};
+use crate::audit::factor::Lever;
 use crate::audit::graph::Id;
 use crate::audit::lab::{Run, Trial};
 use crate::audit::output::Footprint;
 use crate::audit::probe::Probe;
 use crate::audit::search::Outcome;
 use crate::audit::trace::{self, Event, Symbols};
-use crate::failure::Result;
+use crate::build::Cause;
+use crate::error::Result;
 
 /// The script's own package is at fault, unless one library both asks and writes the answer out.
 /// So a crate that stamps the time is named, and one that only tells the time is not.

@@ -9,7 +9,7 @@ use crate::audit::graph::Id;
 use crate::audit::lab::Depth;
 use crate::audit::probe::Probe;
 use crate::audit::search::{self, Question};
-use crate::failure::Result;
+use crate::error::Result;
 
 impl Investigation<'_> {
     /// Goes through the units in the order of the build. Where noise had to be pinned, the pinned output

@@ -13,13 +13,14 @@ use self::reach::Reach;
 use super::blame::Suspect;
 use super::coverage::NotTried;
 use super::excerpt::{Excerpt, Excerpter};
-use super::factor::{Cause, Lever};
+use super::factor::Lever;
 use super::finding::{Finding, Harmless};
 use super::graph::Id;
 use super::lab::{Depth, Lab, Trial};
 use super::namer::Namer;
 use super::output::{Output, Part};
-use crate::failure::Result;
+use crate::build::Cause;
+use crate::error::Result;
 
 /// A final file that differs.
 #[derive(Debug)]

@@ -9,7 +9,7 @@ use crate::audit::factor::Lever;
 use crate::audit::graph::Id;
 use crate::audit::lab::{Depth, Replaced};
 use crate::audit::output::{Footprint, Output, Part};
-use crate::failure::Result;
+use crate::error::Result;
 
 /// What became of a suspect's change.
 pub(super) enum Reach<'a> {

@@ -13,7 +13,6 @@ use std::time::{Duration, Instant, SystemTime};
 
 use dx_core::scratch::Scratch;
 use dx_core::{IoContext, Threads};
-use indicatif::ProgressBar;
 
 pub(super) use spread::Replaced;
 
@@ -26,9 +25,9 @@ use super::output::{Output, Part};
 use super::setup::{Conditions, Setup};
 use super::site::{self, Site, Sources};
 use super::timeline::{Phase, Timeline};
-use crate::failure::Result;
-use crate::interrupt::Supervised;
-use crate::shell;
+use crate::error::Result;
+use crate::system::interrupt::Supervised;
+use crate::system::progress::Task;
 
 /// How far a replay of rustc goes. A build script always runs whole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,7 +73,7 @@ pub(super) struct Lab<'a> {
     pub name: &'a str,
     pub sources: &'a Sources,
     pub timeline: &'a Timeline,
-    pub progress: ProgressBar,
+    pub progress: Box<dyn Task>,
     pub threads: Threads,
     /// What each build script has told cargo, as things stand.
     pub directives: Vec<String>,
@@ -97,7 +96,7 @@ impl Lab<'_> {
         let unit = &self.graph.units[id];
         let action = describe(unit.call(), depth, &trial.variation);
         self.progress
-            .set_message(shell::escape(&format!("{}: {action}", unit.package)).into_owned());
+            .advance(0, &format_args!("{}: {action}", unit.package));
         let bench = Scratch::directory_in(&self.setup.scratch, "replay-")?;
         let [stdout, trace, dep_info] =
             ["stdout", "trace", "expansion.d"].map(|name| bench.path().join(name));

@@ -8,7 +8,7 @@ use dx_core::{IoContext, pipeline};
 use super::{Depth, Lab};
 use crate::audit::graph::Id;
 use crate::audit::output::{self, Output};
-use crate::failure::Result;
+use crate::error::Result;
 
 /// The outputs that [`Lab::install`] replaced, oldest first.
 pub(in crate::audit) type Replaced = Vec<(Id, Output)>;

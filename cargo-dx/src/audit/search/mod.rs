@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use super::factor::{Factor, Lever, Pin, Variation};
 use super::output::{self, Output, Part};
-use crate::failure::Result;
+use crate::error::Result;
 
 /// Something that can be run again.
 pub(super) trait Subject {

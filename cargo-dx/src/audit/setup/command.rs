@@ -14,8 +14,8 @@ use crate::audit::call::Call;
 use crate::audit::factor::{Factor, Pin, Variation};
 use crate::audit::inherited::{COMMON, SET_FOR_SCRIPTS};
 use crate::audit::isolate;
-use crate::audit::preload::{SETTINGS_VARIABLE, Settings};
 use crate::build;
+use crate::system::preload::{SETTINGS_VARIABLE, Settings};
 
 /// A change to the environment. `None` removes a variable.
 type Changes = BTreeMap<String, Option<String>>;

@@ -14,11 +14,13 @@ use serde::{Deserialize, Serialize};
 
 pub(super) use command::Conditions;
 
-use super::factor::{Cause, Factor, Pin};
+use super::factor::{Factor, Pin};
 use super::inherited::{COMMON, Inherited};
 use super::isolate::{self, Namespace};
 use super::site;
-use crate::process;
+use crate::build::Cause;
+use crate::error::Code;
+use crate::system::process;
 
 const DAY: u64 = 86_400;
 /// Every field of a date differs across this span, the day of the week too.
@@ -225,7 +227,7 @@ impl Setup {
 }
 
 fn installed_locale() -> Option<String> {
-    let list = process::text(Command::new("locale").arg("-a"), "error.tool_missing").ok()?;
+    let list = process::text(Command::new("locale").arg("-a"), Code::ToolMissing).ok()?;
     let is_unicode = |name: &&str| {
         name.contains('_')
             && name

@@ -7,7 +7,7 @@ use object::read::macho::{FatArch, MachOFatFile};
 use object::{FileKind, macho};
 
 use super::{Difference, Kind, Weight, byte_count, pair_up};
-use crate::units;
+use crate::system::units;
 
 /// A universal static library is a container in a container; nothing real goes deeper.
 const MAX_DEPTH: usize = 2;

@@ -9,7 +9,7 @@ use object::{
 };
 
 use super::{Difference, Kind, Weight, byte_count, pair_up, raw, strings};
-use crate::units;
+use crate::system::units;
 
 /// Parts of the names of sections that hold addresses and offsets, and no text.
 const TABLES: [&str; 13] = [

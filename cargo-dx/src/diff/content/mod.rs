@@ -273,5 +273,5 @@ pub(crate) fn clip(text: &str, skip: usize, len: usize) -> String {
 }
 
 fn byte_count(len: usize) -> String {
-    crate::units::count(len, "byte")
+    crate::system::units::count(len, "byte")
 }

@@ -1,0 +1,94 @@
+//! Recipes: all that decides the bytes of an artifact, and the one place where they differ.
+//!
+//! A rebuild follows the recipe that its record names, so a released recipe never changes. To mend
+//! how something is built or packed, add a rule here that is on in the latest recipe alone.
+
+use dx_core::{Edition, Level, Refusal, Threads, WriteOptions};
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+
+/// A recipe that this cargo-dx can follow. A record that names none has the first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "u64", into = "u64")]
+pub(crate) enum Recipe {
+    #[default]
+    First = 1,
+    Second = 2,
+}
+
+/// What a recipe does, wherever another does something else.
+#[derive(Debug)]
+pub(crate) struct Rules {
+    /// The schema of the record. A release that knows no recipes refuses any but 1, and so asks to
+    /// be updated instead of calling the artifact false.
+    pub schema: u32,
+    /// The format versions and codec settings of the container.
+    pub edition: Edition,
+}
+
+const FIRST: Rules = Rules {
+    schema: 1,
+    edition: Edition::First,
+};
+
+const SECOND: Rules = Rules {
+    schema: 2,
+    edition: Edition::Second,
+};
+
+impl Recipe {
+    /// What new artifacts are made by.
+    pub const LATEST: Self = Self::Second;
+
+    pub fn rules(self) -> &'static Rules {
+        match self {
+            Self::First => &FIRST,
+            Self::Second => &SECOND,
+        }
+    }
+
+    /// Whether a record leaves the field out.
+    pub fn is_implied(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// How this recipe writes a container.
+    pub fn write_options(
+        self,
+        level: Level,
+        epoch: u64,
+        optional_codec: bool,
+        threads: Threads,
+    ) -> WriteOptions {
+        let mut options = WriteOptions::new(level)
+            .with_edition(self.rules().edition)
+            .with_epoch(epoch)
+            .with_threads(threads);
+        options.optional_codec = optional_codec;
+        options
+    }
+}
+
+impl From<Recipe> for u64 {
+    fn from(recipe: Recipe) -> Self {
+        recipe as Self
+    }
+}
+
+impl TryFrom<u64> for Recipe {
+    type Error = dx_core::Error;
+
+    fn try_from(number: u64) -> Result<Self, Self::Error> {
+        let known = [Self::First, Self::Second];
+        let found = known.into_iter().find(|it| u64::from(*it) == number);
+        found.ok_or_else(|| {
+            let latest = u64::from(Self::LATEST);
+            Refusal::UnsupportedVersion
+                .because(format!(
+                    "this cargo-dx knows recipes 1 to {latest}, and not {number}"
+                ))
+                .with_hint("update cargo-dx")
+        })
+    }
+}

@@ -1,0 +1,118 @@
+//! `cargo dx cat`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use dx_core::{Discard, Entry, EntryKind, EntryPath, EntryWriter, Sink};
+
+use crate::artifact::{self, Artifact};
+use crate::cli::Invocation;
+use crate::cli::report::Report;
+use crate::error::{Code, Failure, Result};
+
+/// Write one file of an artifact to stdout
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Examples:\n  cargo dx cat app.dxp .dx/build.json\n  curl -sL URL | cargo dx cat - README.md"
+)]
+pub(crate) struct Args {
+    /// The artifact, or `-` to read it from standard input as it arrives
+    file: PathBuf,
+    /// The path inside it; from a file, a release's top folder may be left out
+    path: String,
+}
+
+pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
+    let missing = || {
+        Failure::new(
+            Code::NotFound,
+            format!("`{}` has no file {:?}", args.file.display(), args.path),
+        )
+        .with_hint("`cargo dx list` shows what it has")
+    };
+    let path = EntryPath::normalize(args.path.as_bytes())
+        .ok()
+        .flatten()
+        .ok_or_else(missing)?;
+    let (mut content, mut stdout) = (Vec::new(), io::stdout());
+    let out: &mut (dyn Write + Send) = if context.shell.is_json() {
+        &mut content
+    } else {
+        &mut stdout
+    };
+    let entry = if artifact::is_stdin(&args.file) {
+        let sink = OneEntry {
+            path,
+            found: Mutex::new((None, &mut *out)),
+        };
+        artifact::stream_stdin(&context.read, &sink)?;
+        sink.lock().0.take()
+    } else {
+        read(&Artifact::open(&args.file, &context.read)?, &path, out)?
+    };
+    out.flush()?;
+    let entry = entry
+        .filter(|entry| entry.kind != EntryKind::Directory)
+        .ok_or_else(missing)?;
+    if entry.kind == EntryKind::Symlink {
+        context.shell.note(format_args!(
+            "{:?} is a symlink; its content is its target",
+            args.path
+        ));
+    }
+    let report = Report::new()
+        .with("path", entry.path)
+        .with("kind", entry.kind)
+        .with("size", entry.size);
+    Ok(match String::from_utf8(content) {
+        Ok(text) => report.with("encoding", "utf-8").with("content", text),
+        Err(binary) => report
+            .with("encoding", "hex")
+            .with("content", hex::encode(binary.as_bytes())),
+    })
+}
+
+fn read(artifact: &Artifact, path: &EntryPath, out: &mut dyn Write) -> Result<Option<Entry>> {
+    if let Some(entry) = artifact.archive.read(path, out)? {
+        return Ok(Some(entry));
+    }
+    let Some(inside_top_folder) = artifact.find(path)? else {
+        return Ok(None);
+    };
+    Ok(artifact.archive.read(&inside_top_folder.path, out)?)
+}
+
+type Found<'a> = (Option<Entry>, &'a mut (dyn Write + Send));
+
+/// Passes one entry of a stream on, and lets the rest go by.
+struct OneEntry<'a> {
+    path: EntryPath,
+    found: Mutex<Found<'a>>,
+}
+
+impl<'a> OneEntry<'a> {
+    fn lock(&self) -> MutexGuard<'_, Found<'a>> {
+        self.found.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Sink for OneEntry<'_> {
+    fn begin(&self, entry: &Entry) -> dx_core::Result<Box<dyn EntryWriter + '_>> {
+        if entry.path != self.path {
+            return Ok(Box::new(Discard));
+        }
+        self.lock().0 = Some(entry.clone());
+        Ok(Box::new(self))
+    }
+}
+
+impl EntryWriter for &OneEntry<'_> {
+    fn write(&mut self, piece: &[u8]) -> dx_core::Result<()> {
+        Ok(self.lock().1.write_all(piece)?)
+    }
+
+    fn finish(self: Box<Self>) -> dx_core::Result<()> {
+        Ok(self.lock().1.flush()?)
+    }
+}

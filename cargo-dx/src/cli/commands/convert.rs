@@ -1,0 +1,87 @@
+//! `cargo dx convert`.
+
+use std::path::PathBuf;
+
+use dx_core::Level;
+
+use crate::artifact::convert::{self, Conversion};
+use crate::artifact::keys::KeySource;
+use crate::cli::report::Report;
+use crate::cli::{Invocation, values};
+use crate::error::Result;
+use crate::system::units;
+
+/// Write an archive again in another format
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+An npm package or a crate loses its top folder in formats that have none, and brings its name,
+version and dependencies along. Whatever OUT cannot hold is named in a warning.
+
+Examples:
+  cargo dx convert app.dxp app.tar.gz
+  cargo dx convert lodash-4.17.21.tgz lodash.dxp
+  cargo dx convert app.dxp app.zip --key release.pub --sign release.key")]
+pub(crate) struct Args {
+    /// The archive to read, or `-` for standard input
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// The archive to write
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+    /// The format of OUT [default: by its extension]
+    #[arg(long, value_name = "F", value_parser = values::format())]
+    format: Option<String>,
+    /// How to trade time for size [default: as in IN's build record, else default]
+    #[arg(long, value_parser = values::level())]
+    level: Option<Level>,
+    /// What to do with a folder that holds everything
+    #[arg(long, value_enum, value_name = "WHAT", default_value_t)]
+    top_folder: TopFolder,
+    /// Require that IN is signed by this public key: a file or `env:NAME`. May be repeated
+    #[arg(long, value_name = "PUB")]
+    key: Vec<KeySource>,
+    /// Sign OUT with this private key: a file or `env:NAME`
+    #[arg(long, value_name = "KEY")]
+    sign: Option<KeySource>,
+}
+
+#[derive(Clone, Copy, Debug, Default, clap::ValueEnum)]
+enum TopFolder {
+    /// Give a package the folder that is usual in OUT's format, and leave any other tree alone
+    #[default]
+    Auto,
+    /// Leave every path as it is
+    Keep,
+    /// Take the folder off, whatever is in it
+    Drop,
+}
+
+pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
+    let conversion = Conversion {
+        input: &args.input,
+        output: &args.output,
+        format: args.format.as_deref(),
+        level: args.level,
+        top_folder: match args.top_folder {
+            TopFolder::Auto => convert::TopFolder::Auto,
+            TopFolder::Keep => convert::TopFolder::Keep,
+            TopFolder::Drop => convert::TopFolder::Drop,
+        },
+        trusted: &args.key,
+        sign: args.sign.as_ref(),
+    };
+    let converted = conversion.run(context)?;
+    let (count, size) = (
+        units::count(converted.entries, "entry"),
+        units::size(converted.artifact.size),
+    );
+    context.shell.status(
+        "Converted",
+        format_args!(
+            "{} to {} ({count}, {size})",
+            converted.from,
+            args.output.display()
+        ),
+    );
+    Ok(Report::of(&converted))
+}

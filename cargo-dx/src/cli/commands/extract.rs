@@ -1,0 +1,81 @@
+//! `cargo dx extract`.
+
+use std::path::PathBuf;
+
+use dx_core::{ExtractOptions, Extractor};
+
+use crate::artifact::keys::KeySource;
+use crate::artifact::{self, Artifact};
+use crate::cli::Invocation;
+use crate::cli::report::Report;
+use crate::error::Result;
+use crate::system::units;
+
+/// Unpack an artifact into a directory, never writing outside it
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  cargo dx extract app.dxp app --key release.pub
+  curl -sL URL | cargo dx extract - app")]
+pub(crate) struct Args {
+    /// The artifact, or `-` to unpack standard input as it arrives
+    file: PathBuf,
+    /// Where to put its entries; created if need be
+    dir: PathBuf,
+    /// Overwrite files that are already there
+    #[arg(long)]
+    force: bool,
+    /// First check the signature against this public key: a file or `env:NAME`. May be repeated
+    #[arg(long, value_name = "PUB")]
+    key: Vec<KeySource>,
+}
+
+pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
+    let shell = &context.shell;
+    let trusted = KeySource::public_keys(&args.key)?;
+    let mut options = ExtractOptions::default();
+    options.force = args.force;
+    options.limits = context.read.limits;
+    // A signature comes last, so with a key nothing can be released early.
+    options.progressive = artifact::is_stdin(&args.file) && trusted.is_empty();
+
+    let extracted = if options.progressive {
+        let extractor = Extractor::new(&args.dir, options)?;
+        artifact::stream_stdin(&context.read, &extractor)?;
+        extractor.finish()?
+    } else {
+        let artifact = Artifact::open(&args.file, &context.read)?;
+        if !trusted.is_empty() {
+            artifact.verify(&trusted, context.progress())?;
+        }
+        let extractor = Extractor::new(&args.dir, options)?;
+        let progress = context.progress().begin("Extracting", None);
+        artifact.archive.unpack(&extractor)?;
+        drop(progress);
+        artifact.warn_of_notices(context.progress());
+        extractor.finish()?
+    };
+    extracted
+        .notices
+        .iter()
+        .for_each(|notice| shell.warn(notice));
+    for link in &extracted.outward_links {
+        shell.warn(format_args!(
+            "the symlink {:?} points outside `{}`",
+            link.as_str(),
+            args.dir.display()
+        ));
+    }
+    let (entries, size) = (
+        units::count(extracted.entries, "entry"),
+        units::size(extracted.bytes),
+    );
+    shell.status(
+        "Extracted",
+        format_args!("{entries} ({size}) to {}", args.dir.display()),
+    );
+    Ok(Report::new()
+        .with("directory", args.dir)
+        .with("entries", extracted.entries)
+        .with("size", extracted.bytes))
+}

@@ -1,0 +1,83 @@
+//! Getting a lock from whatever the user names: a DXL file, a text lock file or an artifact.
+
+use std::path::Path;
+
+use dx_core::Bytes;
+use dx_dxl::{Contents, Lock};
+
+use crate::artifact::{Artifact, formats, read_input};
+use crate::cli::Invocation;
+use crate::error::{Code, Failure, Result};
+use crate::release;
+
+/// Far more than the lock file of any project.
+const MAX_EMBEDDED_LEN: u64 = 64 << 20;
+
+/// Names `path` in a failure.
+pub(super) fn about<E: Into<Failure>>(path: &Path) -> impl Fn(E) -> Failure {
+    move |error| error.into().context(format_args!("`{}`", path.display()))
+}
+
+/// A lock whose tables have all been verified.
+pub(super) fn open(path: &Path, context: &Invocation) -> Result<Lock> {
+    open_with(path, context, |lock| lock.verify().map(drop))
+}
+
+/// A lock that is only known to be undamaged, which is enough for a lookup and much quicker.
+pub(super) fn open_for_lookup(path: &Path, context: &Invocation) -> Result<Lock> {
+    open_with(path, context, Lock::check_hash)
+}
+
+pub(super) fn contents(path: &Path, context: &Invocation) -> Result<Contents> {
+    open(path, context)?.contents().map_err(about(path))
+}
+
+fn open_with(
+    path: &Path,
+    context: &Invocation,
+    check: fn(&Lock) -> dx_core::Result<()>,
+) -> Result<Lock> {
+    let bytes = read_input(path)?;
+    let lock = if Lock::detect(&bytes) {
+        Lock::from_bytes(bytes).map_err(about(path))?
+    } else if formats::is_archive(&bytes) {
+        embedded(&Artifact::from_bytes(path, bytes, &context.read)?)?
+    } else {
+        let imported = Contents::parse(&bytes).and_then(|contents| contents.to_lock());
+        return imported.map_err(about(path));
+    };
+    check(&lock).map_err(about(path))?;
+    Ok(lock)
+}
+
+/// Refuses a lock whose export would not have the packages that it lists.
+pub(super) fn check_export(lock: &Lock, path: &Path) -> Result<()> {
+    lock.export(lock.revision()).map(drop).map_err(about(path))
+}
+
+/// The lock that `pack` put in `artifact`.
+pub(super) fn embedded(artifact: &Artifact) -> Result<Lock> {
+    let (path, member) = (&artifact.path, release::LOCK_PATH);
+    let found = artifact
+        .read_member(member, MAX_EMBEDDED_LEN)
+        .map_err(about(path))?;
+    let bytes = found.ok_or_else(|| {
+        Failure::new(Code::NoLock, format!("`{}` has no `{member}`", path.display()))
+            .with_hint("only what `cargo dx pack` made from a project has one; `cargo dx cat` can pipe any other lock file to `-`")
+    })?;
+    Lock::from_bytes(bytes).map_err(|error| about(path)(error.context(member)))
+}
+
+/// A verified DXL file, for the commands that mean nothing for any other kind.
+pub(super) fn verified_dxl(path: &Path, bytes: Bytes) -> Result<Lock> {
+    let is_dxl = Lock::detect(&bytes);
+    let lock = Lock::from_bytes(bytes)
+        .map_err(about(path))
+        .map_err(|failure| match is_dxl {
+            true => failure,
+            false => failure
+                .with_hint("`cargo dx lock import` makes one from a lock file or an artifact"),
+        })?;
+    lock.verify().map_err(about(path))?;
+    Ok(lock)
+}

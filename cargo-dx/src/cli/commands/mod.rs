@@ -1,0 +1,57 @@
+//! One module for each command: its arguments, and a `run` that gives the fields of its JSON.
+
+mod audit;
+mod cat;
+mod convert;
+mod cpac;
+mod diff;
+mod extract;
+mod info;
+mod keygen;
+mod list;
+mod lock;
+mod pack;
+mod sign;
+mod verify;
+
+use crate::cli::Invocation;
+use crate::cli::report::Report;
+use crate::error::Result;
+
+#[derive(Debug, clap::Subcommand)]
+pub(crate) enum Command {
+    Pack(Box<pack::Args>),
+    Verify(verify::Args),
+    Audit(audit::Args),
+    Diff(diff::Args),
+    List(list::Args),
+    Info(info::Args),
+    Cat(cat::Args),
+    Extract(extract::Args),
+    Convert(convert::Args),
+    Keygen(keygen::Args),
+    Sign(sign::Args),
+    #[command(flatten)]
+    Cpac(cpac::Command),
+    Lock(lock::Args),
+}
+
+impl Command {
+    pub fn run(self, context: &Invocation) -> Result<Report> {
+        match self {
+            Self::Pack(args) => pack::run(*args, context),
+            Self::Verify(args) => verify::run(args, context),
+            Self::Audit(args) => audit::run(args, context),
+            Self::Diff(args) => diff::run(args, context),
+            Self::List(args) => list::run(args, context),
+            Self::Info(args) => info::run(args, context),
+            Self::Cat(args) => cat::run(args, context),
+            Self::Extract(args) => extract::run(args, context),
+            Self::Convert(args) => convert::run(args, context),
+            Self::Keygen(args) => keygen::run(args, context),
+            Self::Sign(args) => sign::run(args, context),
+            Self::Cpac(command) => cpac::run(command, context),
+            Self::Lock(args) => lock::run(args, context),
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! The engines' results, as people read them.
+
+pub(super) mod audit;
+pub(super) mod diff;

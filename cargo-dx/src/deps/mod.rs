@@ -1,0 +1,5 @@
+//! Holding published crates to their repositories.
+
+mod published;
+
+pub(crate) use published::{CrateCheck, PublishedCrate};

@@ -1,0 +1,51 @@
+//! The result of a rebuild.
+
+use serde::Serialize;
+
+use super::compare::{Circumstance, Difference};
+use crate::diff::{Change, Verdict};
+use crate::error::Failure;
+
+/// What a rebuild showed. Its fields are those of `--json`.
+#[derive(Debug, Serialize)]
+pub(crate) struct Outcome {
+    pub verdict: Verdict,
+    /// The commit that was built.
+    pub commit: Option<String>,
+    /// Whether that is the artifact's commit, with no changes on top.
+    pub commit_confirmed: bool,
+    pub circumstances: Vec<Circumstance>,
+    /// The entries that differ.
+    pub differences: Vec<Difference>,
+    /// How they differ inside.
+    pub changes: Vec<Change>,
+    /// Of a wrong source, the files that show it.
+    pub sources: Vec<String>,
+    /// Set unless the artifact passes.
+    #[serde(skip)]
+    pub failure: Option<Failure>,
+}
+
+impl Outcome {
+    /// A rebuild of `commit` in which no difference has been found yet.
+    pub(super) fn identical(commit: Option<String>) -> Self {
+        Self {
+            verdict: Verdict::Identical,
+            commit,
+            commit_confirmed: false,
+            circumstances: Vec::new(),
+            differences: Vec::new(),
+            changes: Vec::new(),
+            sources: Vec::new(),
+            failure: None,
+        }
+    }
+
+    pub(super) fn failing(self, verdict: Verdict, failure: Failure) -> Self {
+        Self {
+            verdict,
+            failure: Some(failure),
+            ..self
+        }
+    }
+}
