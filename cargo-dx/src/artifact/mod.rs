@@ -2,6 +2,7 @@
 
 mod comparison;
 pub(crate) mod convert;
+pub(crate) mod description;
 pub(crate) mod directory;
 pub(crate) mod formats;
 mod input;
@@ -9,6 +10,7 @@ pub(crate) mod keys;
 mod output;
 mod recipe;
 pub(crate) mod record;
+mod signer;
 
 use std::path::{Path, PathBuf};
 
@@ -16,6 +18,7 @@ pub(crate) use comparison::Comparison;
 pub(crate) use input::{Artifact, is_stdin, read_input, stream_stdin};
 pub(crate) use output::{Written, publish, publish_signed_copy, publish_with};
 pub(crate) use recipe::Recipe;
+pub(crate) use signer::Signature;
 
 /// The detached signature of `artifact`.
 pub(crate) fn signature_path(artifact: &Path) -> PathBuf {

@@ -2,6 +2,7 @@
 
 mod compare;
 mod outcome;
+mod verification;
 
 use std::path::Path;
 
@@ -9,6 +10,7 @@ use cargo_metadata::Package;
 use dx_core::{Bytes, EntryDigest, IoContext};
 
 pub(crate) use outcome::Outcome;
+pub(crate) use verification::{SourceCheck, SourceOptions, Verification, Verifier};
 
 use crate::artifact::Artifact;
 use crate::artifact::record::{self, Record};

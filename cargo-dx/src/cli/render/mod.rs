@@ -2,3 +2,5 @@
 
 pub(super) mod audit;
 pub(super) mod diff;
+pub(super) mod info;
+pub(super) mod verify;

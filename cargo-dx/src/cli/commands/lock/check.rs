@@ -1,21 +1,19 @@
-//! `lock verify`, and what `verify`, `info` and `sign` do when they are given a DXL file.
+//! `lock verify`, and what `sign` does when it is given a DXL file.
 
 use std::path::{Path, PathBuf};
 
+use dx_core::Bytes;
 use dx_core::keys::{PublicKey, SigningKey};
-use dx_core::{Bytes, Sha256};
 use dx_dxl::Lock;
 
 use super::input::{self, about};
 use super::output;
 use crate::artifact::keys::KeySource;
-use crate::artifact::{Artifact, formats, is_stdin, read_input};
-use crate::cli::Invocation;
-use crate::cli::commands::verify::report_signer;
+use crate::artifact::{Artifact, Signature, formats, is_stdin, read_input};
 use crate::cli::report::Report;
-use crate::cli::shell::Text;
+use crate::cli::shell::Shell;
+use crate::cli::{Invocation, render};
 use crate::error::Result;
-use crate::system::units;
 
 /// Check every byte of a DXL file, its log and its signature
 #[derive(Debug, clap::Args)]
@@ -55,7 +53,7 @@ impl Verify {
     }
 }
 
-pub(crate) fn verify(
+fn verify(
     file: &Path,
     bytes: Bytes,
     trusted: &[PublicKey],
@@ -68,28 +66,15 @@ pub(crate) fn verify(
     Ok(output::summary(&lock)?.and(verdict).with("format", "dxl"))
 }
 
-pub(crate) fn info(file: &Path, bytes: Bytes, context: &Invocation) -> Result<Report> {
-    let lock = Lock::from_bytes(bytes).map_err(about(file))?;
-    let version = lock.format_version().map_err(about(file))?;
-    let sha256 = Sha256::of(lock.as_bytes());
-    let mut text = Text::new();
-    text.field("format", "dxl")
-        .field("holds", output::format_name(lock.ecosystem(), version))
-        .field("packages", lock.packages().count())
-        .field("edges", lock.edge_count())
-        .field("revision", lock.revision())
-        .field("size", units::size(lock.as_bytes().len() as u64))
-        .field("sha256", sha256);
-    match lock.signer() {
-        Some(signer) => text
-            .field("identity", lock.identity())
-            .field("signer", format_args!("{signer} (unchecked)")),
-        None => text.field("signer", "none"),
-    };
-    context.shell.print(&text)?;
-    Ok(output::summary(&lock)?
-        .with("format", "dxl")
-        .with("sha256", sha256))
+fn report_signer(
+    file: &Path,
+    signer: Option<PublicKey>,
+    trusted: &[PublicKey],
+    shell: &Shell,
+) -> Report {
+    let signature = Signature::new(signer, trusted);
+    shell.status("Verified", render::verify::intact(file, signature));
+    Report::of(&signature).with("file", file)
 }
 
 /// Signs `file`, which held `bytes` a moment ago, and writes the result to `destination`.

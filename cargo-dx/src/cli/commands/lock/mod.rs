@@ -8,7 +8,7 @@ mod input;
 mod output;
 mod query;
 
-pub(super) use check::{info, sign, verify};
+pub(super) use check::sign;
 
 use crate::cli::Invocation;
 use crate::cli::report::Report;
