@@ -40,7 +40,9 @@ use std::process::ExitCode;
 ///
 /// Builds call the current executable as their rustc wrapper, so its `main` must come here.
 pub fn run(args: Vec<OsString>) -> ExitCode {
-    if let Some(status) = audit::run_if_called(&args) {
+    if let Some(status) =
+        audit::run_if_called(&args).or_else(|| build::linking::dlltool::run_if_called(&args))
+    {
         return status;
     }
     // A build script that runs `cargo dx` inherits the wrapper's variable too.

@@ -25,16 +25,36 @@ pub(crate) struct Rules {
     pub schema: u32,
     /// The format versions and codec settings of the container.
     pub edition: Edition,
+    /// Whether the files that cargo's configuration includes, and its `lockfile-path`, are heeded.
+    pub reads_whole_config: bool,
+    /// Whether the wrapper of rustc sees arguments that cargo passes in a file.
+    pub reads_argument_files: bool,
+    /// Whether cargo gets its directories from variables, which a cargo in a build script inherits.
+    pub exports_target_directory: bool,
+    /// Whether `CFLAGS` is set where the user has not, which turns off the `-O2` of make and configure.
+    pub sets_c_flags: bool,
+    /// Whether install names, object paths, import symbols and PDB identities are kept from varying.
+    pub pins_linkers: bool,
 }
 
 const FIRST: Rules = Rules {
     schema: 1,
     edition: Edition::First,
+    reads_whole_config: false,
+    reads_argument_files: false,
+    exports_target_directory: true,
+    sets_c_flags: true,
+    pins_linkers: false,
 };
 
 const SECOND: Rules = Rules {
     schema: 2,
     edition: Edition::Second,
+    reads_whole_config: true,
+    reads_argument_files: true,
+    exports_target_directory: false,
+    sets_c_flags: false,
+    pins_linkers: true,
 };
 
 impl Recipe {

@@ -13,6 +13,7 @@ use super::factor::Variation;
 use super::intercept::{self, Plan};
 use super::setup::Setup;
 use super::site::{Site, Sources};
+use crate::artifact::Recipe;
 use crate::build::{Build, Built, wrapper};
 use crate::error::{Code, Failure, Result};
 use crate::project::{Overrides, Project};
@@ -89,6 +90,7 @@ impl Builder<'_> {
         let overrides = Overrides {
             rustc: Some(request.project.toolchain.version.clone()),
             cargo_home: Some(site.cargo_home.clone()),
+            ..Overrides::default()
         };
         let mut project = Project::load(&directory, &overrides)?;
         let inner = wrapper::own_wrapper(&project);
@@ -102,6 +104,7 @@ impl Builder<'_> {
             project: &project,
             packages: &packages,
             options: request.options,
+            recipe: Recipe::LATEST,
             target_directory: &site.target,
             epoch: request.epoch,
             offline: request.offline || earlier.is_some(),

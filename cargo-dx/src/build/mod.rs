@@ -1,12 +1,18 @@
 //! The one build that `pack`, `verify --rebuild` and `audit` share: cargo in an empty target
 //! directory, with every local path remapped and the time, time zone, locale and umask pinned.
 
+pub(crate) mod arguments;
 mod c_flags;
 mod cause;
+#[cfg(unix)]
+mod compilers;
+pub(crate) mod linking;
 mod messages;
 mod remap;
 pub(crate) mod wrapper;
 
+use std::env;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
@@ -16,6 +22,7 @@ pub(crate) use cause::Cause;
 pub(crate) use messages::Built;
 pub(crate) use remap::Remap;
 
+use crate::artifact::Recipe;
 use crate::artifact::keys;
 use crate::artifact::record::BuildOptions;
 use crate::error::{Code, Failure, Result};
@@ -29,6 +36,7 @@ pub(crate) struct Build<'a> {
     pub project: &'a Project,
     pub packages: &'a [&'a Package],
     pub options: &'a BuildOptions,
+    pub recipe: Recipe,
     /// Must hold nothing but earlier builds by this type: cargo does not notice a change of wrapper.
     pub target_directory: &'a Path,
     pub epoch: u64,
@@ -87,9 +95,13 @@ impl Build<'_> {
             .args(&self.context.cargo_flags)
             .arg("--message-format=json-render-diagnostics");
 
+        if !self.recipe.rules().exports_target_directory {
+            self.keep_directories_private(&mut command);
+        }
+
         let remap = Remap::new(self.project, self.target_directory);
         c_flags::add(&mut command, self, &remap)?;
-        wrapper::Plan::new(self.project, remap, self.target_directory).install(&mut command)?;
+        wrapper::Plan::new(self, remap).install(&mut command)?;
         command
             .env("SOURCE_DATE_EPOCH", self.epoch.to_string())
             .env("CARGO_INCREMENTAL", "0");
@@ -113,7 +125,11 @@ impl Build<'_> {
             .map(|stdout| Built::read(stdout, self.packages))
             .transpose()?;
         if cargo.wait()?.success() {
-            return Ok(built.unwrap_or_default());
+            let built = built.unwrap_or_default();
+            if self.recipe.rules().pins_linkers && self.options.target.ends_with("-msvc") {
+                linking::pdb::settle_all(&built)?;
+            }
+            return Ok(built);
         }
         let hint = self
             .project
@@ -128,6 +144,46 @@ impl Build<'_> {
         self.secret_variable
             .into_iter()
             .chain([keys::PASSPHRASE_VARIABLE])
+    }
+
+    /// The value that build scripts get for the variable `name`, from the user or from `[env]`.
+    pub fn variable(&self, name: &str) -> Option<OsString> {
+        let setting = self.project.config.env.get(name);
+        let inherited = env::var_os(name).filter(|_| !setting.is_some_and(|it| it.force));
+        inherited.or_else(|| setting.map(|setting| setting.value.clone()))
+    }
+
+    /// Has build scripts get `value` for the variable `name`, even if `[env]` forces another.
+    pub fn set_variable(&self, cargo: &mut Command, name: &str, value: &OsStr) {
+        if self.project.config.env.get(name).is_some_and(|it| it.force) {
+            let [name, value] = [name, &value.to_string_lossy()].map(toml::Value::from);
+            cargo.arg(format!("--config=env.{name}.value={value}"));
+        } else {
+            cargo.env(name, value);
+        }
+    }
+
+    /// Names the target directory in arguments alone. A cargo that a build script starts would
+    /// inherit a variable, and wait for ever for the lock that this one holds.
+    fn keep_directories_private(&self, cargo: &mut Command) {
+        for name in [
+            "CARGO_TARGET_DIR",
+            "CARGO_BUILD_TARGET_DIR",
+            "CARGO_BUILD_BUILD_DIR",
+        ] {
+            cargo.env_remove(name);
+        }
+        cargo.arg("--target-dir").arg(self.target_directory);
+        // An older cargo warns of this key, so it is passed only to overrule the user's.
+        let mut sections = self
+            .project
+            .config_layers
+            .iter()
+            .filter_map(|layer| layer.table.get("build"));
+        if sections.any(|build| build.get("build-dir").is_some()) {
+            let directory = toml::Value::from(&*self.target_directory.to_string_lossy());
+            cargo.arg(format!("--config=build.build-dir={directory}"));
+        }
     }
 
     /// Values are joined to their flags, so that none can pass for a flag of its own.

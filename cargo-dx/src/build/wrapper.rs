@@ -11,7 +11,9 @@ use std::{env, fs, io};
 use dx_core::{IoContext, Sha256};
 use serde::{Deserialize, Serialize};
 
-use super::Remap;
+use super::arguments::{self, values_of};
+use super::{Build, Remap, linking};
+use crate::artifact::Recipe;
 use crate::error::Result;
 use crate::project::Project;
 
@@ -38,6 +40,9 @@ const PROFILE_OPTIONS: [&str; 10] = [
 /// What the wrapper does to each call.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Plan {
+    recipe: Recipe,
+    host: String,
+    target_directory: PathBuf,
     remap: Remap,
     /// The project's own wrapper, which still runs.
     inner: Option<PathBuf>,
@@ -55,20 +60,24 @@ enum Scope {
 }
 
 impl Plan {
-    pub fn new(project: &Project, remap: Remap, target_directory: &Path) -> Self {
-        let build = &project.config.build;
+    pub fn new(build: &Build<'_>, remap: Remap) -> Self {
+        let project = build.project;
+        let workspace_wrapper = &project.config.build.rustc_workspace_wrapper;
         let unstable_metadata = if project.outside.iter().any(|package| package.is_patch) {
             Scope::Everything
-        } else if !project.outside.is_empty() || build.rustc_workspace_wrapper.is_some() {
+        } else if !project.outside.is_empty() || workspace_wrapper.is_some() {
             Scope::PathPackages
         } else {
             Scope::Nothing
         };
         Self {
+            recipe: build.recipe,
+            host: project.toolchain.version.host.clone(),
+            target_directory: build.target_directory.to_owned(),
             remap,
             inner: own_wrapper(project),
             unstable_metadata,
-            notes: notes_in(target_directory),
+            notes: notes_in(build.target_directory),
         }
     }
 
@@ -180,13 +189,6 @@ pub(crate) fn recorded_profile_options(target_directory: &Path, packages: &[&str
     options.into_iter().collect()
 }
 
-/// The values that follow `flag`, which is how cargo passes them.
-fn values_of<'a>(args: &'a [OsString], flag: &'a str) -> impl Iterator<Item = &'a str> {
-    args.windows(2)
-        .filter(move |pair| pair[0] == flag)
-        .filter_map(|pair| pair[1].to_str())
-}
-
 fn profile_options(args: &[OsString]) -> impl Iterator<Item = &str> {
     values_of(args, "-C")
         .filter(|option| PROFILE_OPTIONS.contains(&option.split('=').next().unwrap_or_default()))
@@ -209,11 +211,11 @@ fn replace_metadata(args: &mut [OsString], name: &str, version: &str) {
         "metadata={:.16}",
         Sha256::of(identity.join("\n").as_bytes())
     );
-    if let Some(cargos) = args
+    if let Some(option) = args
         .iter_mut()
         .find(|arg| arg.as_encoded_bytes().starts_with(b"metadata="))
     {
-        *cargos = stable.into();
+        *option = stable.into();
     }
 }
 
@@ -231,10 +233,22 @@ pub(crate) fn run_if_called(args: &[OsString]) -> Option<ExitCode> {
 
 fn run(plan: &Path, mut args: Vec<OsString>) -> io::Result<ExitCode> {
     let plan: Plan = serde_json::from_slice(&fs::read(plan)?)?;
+    let rules = plan.recipe.rules();
+    if rules.reads_argument_files {
+        args = arguments::expand(&args)?;
+    }
     plan.rewrite(&mut args)?;
+    let for_linker = match rules.pins_linkers {
+        true => linking::additions(&args, &plan.host, &plan.target_directory),
+        false => linking::Additions::default(),
+    };
+    args.extend(for_linker.args);
+    if rules.reads_argument_files {
+        args = arguments::fit(args, &plan.notes)?;
+    }
     let program = plan.inner.map_or_else(|| args.remove(0), OsString::from);
     let mut command = Command::new(program);
-    command.args(args);
+    command.args(args).envs(for_linker.variables);
     #[cfg(unix)]
     return Err(std::os::unix::process::CommandExt::exec(&mut command));
     #[cfg(not(unix))]

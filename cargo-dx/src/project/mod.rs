@@ -1,5 +1,6 @@
 //! A cargo workspace on disk: its packages, its configuration and the toolchain that builds it.
 
+mod config;
 mod generated;
 mod local;
 pub(crate) mod origin;
@@ -12,18 +13,23 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use cargo_config2::{Config, ResolveOptions};
+use cargo_config2::Config;
 use cargo_metadata::{Metadata, Package};
 
+pub(crate) use config::{Layer, failure as config_failure};
 pub(crate) use generated::{is_release, looks_packed};
 pub(crate) use local::{LocalPackage, read_manifest};
 pub(crate) use selection::{Selection, has_products};
 pub(crate) use settings::Settings;
 
+use crate::artifact::Recipe;
 use crate::error::{Code, Failure, Result};
 use crate::system::git::{self, Repository};
 use crate::system::toolchain::{RustcVersion, Toolchain};
 use crate::system::{paths, process};
+
+/// Rust 1.97, whose cargo is the first to heed `resolver.lockfile-path`.
+const FIRST_TO_MOVE_LOCK_FILE: u32 = 97;
 
 pub(crate) struct Project {
     /// The workspace's root, with symlinks resolved.
@@ -33,6 +39,9 @@ pub(crate) struct Project {
     /// The members only. Asking for dependencies would download those of every platform.
     pub metadata: Metadata,
     pub config: Config,
+    /// The files that `config` comes from, the weakest first.
+    pub config_layers: Vec<Layer>,
+    lock_file: PathBuf,
     pub cargo_home: Option<PathBuf>,
     pub toolchain: Toolchain,
     /// Path dependencies and patches that are not below the root.
@@ -44,11 +53,18 @@ pub(crate) struct Project {
 pub(crate) struct Overrides {
     pub rustc: Option<RustcVersion>,
     pub cargo_home: Option<PathBuf>,
+    /// By default, the latest.
+    pub recipe: Option<Recipe>,
 }
 
 impl Project {
     /// The project of `manifest_path`, or else the one that the current directory is in.
     pub fn find(manifest_path: Option<&Path>) -> Result<Self> {
+        Self::find_for(Recipe::LATEST, manifest_path)
+    }
+
+    /// As [`find`](Self::find), as `recipe` sees it.
+    pub fn find_for(recipe: Recipe, manifest_path: Option<&Path>) -> Result<Self> {
         let directory = match manifest_path {
             Some(path) if !path.is_file() || !path.ends_with("Cargo.toml") => {
                 return Err(Failure::new(
@@ -60,7 +76,13 @@ impl Project {
             Some(path) => paths::resolve(path.with_file_name(".").as_path())?,
             None => Self::directory_above(&env::current_dir()?)?,
         };
-        Self::load(&directory, &Overrides::default())
+        Self::load(
+            &directory,
+            &Overrides {
+                recipe: Some(recipe),
+                ..Overrides::default()
+            },
+        )
     }
 
     /// The nearest directory with a manifest, from `start` upwards.
@@ -89,11 +111,14 @@ impl Project {
             .cargo_home
             .clone()
             .or_else(|| users_cargo_home(&here));
-        let config = Config::load_with_options(
-            directory,
-            ResolveOptions::default().cargo_home(cargo_home.clone()),
-        )
-        .map_err(config_failure)?;
+        let reads_whole_config = overrides
+            .recipe
+            .unwrap_or(Recipe::LATEST)
+            .rules()
+            .reads_whole_config;
+        let mut config_layers = Layer::all(directory, cargo_home.as_deref())?;
+        config_layers.retain(|layer| reads_whole_config || !layer.is_included);
+        let config = config::resolve(&config_layers, directory, cargo_home.as_deref())?;
         let toolchain_in = |directory: &Path| match &overrides.rustc {
             Some(wanted) => Toolchain::matching(wanted, directory, config.build.rustc.as_deref()),
             None => Toolchain::current(directory, config.build.rustc.as_deref()),
@@ -130,7 +155,12 @@ impl Project {
             // Rustup chooses by directory, so the compiler at the root may be another.
             (root.clone(), toolchain_in(&root)?)
         };
+        let moved = config::lock_file(&config_layers, &directory).filter(|_| {
+            reads_whole_config && toolchain.version.is_at_least(FIRST_TO_MOVE_LOCK_FILE)
+        });
         Ok(Self {
+            lock_file: moved.unwrap_or_else(|| root.join("Cargo.lock")),
+            config_layers,
             root,
             directory,
             metadata,
@@ -151,7 +181,7 @@ impl Project {
     }
 
     pub fn lock_file(&self) -> PathBuf {
-        self.root.join("Cargo.lock")
+        self.lock_file.clone()
     }
 
     pub fn member(&self, name: &str) -> Option<&Package> {
@@ -177,9 +207,12 @@ impl Project {
     /// The cargo configurations that would apply to the project, up to `top`. They need not exist.
     pub fn config_files(&self, top: &Path) -> impl Iterator<Item = PathBuf> {
         let places = self.directory.ancestors();
+        let included = self.config_layers.iter().filter(|layer| layer.is_included);
+        let included = included.map(|layer| layer.file.clone());
         places
             .take_while(move |place| place.starts_with(top))
             .flat_map(config_files_in)
+            .chain(included.filter(move |file| file.starts_with(top)))
     }
 
     /// The root, and the packages outside it.
@@ -221,15 +254,4 @@ fn cargo(toolchain: &Toolchain, home: Option<&Path>, directory: &Path) -> Comman
         command.env_remove(name);
     }
     command
-}
-
-pub(crate) fn config_failure(error: cargo_config2::Error) -> Failure {
-    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| {
-        error.source()
-    });
-    let causes: Vec<_> = causes.map(ToString::to_string).collect();
-    Failure::new(
-        Code::Manifest,
-        format!("cannot read cargo's configuration: {}", causes.join(": ")),
-    )
 }

@@ -48,6 +48,7 @@ impl Rebuild<'_> {
         let overrides = Overrides {
             rustc: uses_recorded.then(|| record.toolchain.clone()),
             cargo_home: None,
+            recipe: Some(record.recipe),
         };
         let claim = Claim {
             commit: record.source.checkout.commit.as_deref(),

@@ -69,7 +69,7 @@ impl<'a> Plan<'a> {
 
 /// Makes the artifacts of the selected packages.
 pub(crate) fn pack(options: &Options<'_>, context: &Context) -> Result<Vec<Written>> {
-    let project = Project::find(options.selection.manifest_path.as_deref())?;
+    let project = Project::find_for(options.recipe, options.selection.manifest_path.as_deref())?;
     // All are planned first, so that a mistake in the last is not found after a long build.
     let plans = groups(options, options.selection.packages(&project)?, context)
         .into_iter()

@@ -24,6 +24,7 @@ pub(super) fn build(
         project,
         packages: request.packages,
         options,
+        recipe: request.recipe,
         target_directory: request.target_directory,
         epoch: request.epoch,
         offline: request.offline,

@@ -1,5 +1,6 @@
 //! This machine: paths, processes, signals, git and toolchains, and what every engine is given.
 
+pub(crate) mod cache;
 pub(crate) mod context;
 pub(crate) mod epoch;
 pub(crate) mod git;

@@ -37,6 +37,16 @@ impl RustcVersion {
         }
     }
 
+    /// Whether this is Rust 1.`minor`, a prerelease of it, or a later one.
+    pub fn is_at_least(&self, minor: u32) -> bool {
+        let own = self
+            .release
+            .split('.')
+            .nth(1)
+            .and_then(|it| it.parse().ok());
+        own >= Some(minor)
+    }
+
     fn is_same_compiler(&self, other: &Self) -> bool {
         (&self.release, &self.commit_hash) == (&other.release, &other.commit_hash)
     }

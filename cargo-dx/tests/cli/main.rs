@@ -10,7 +10,10 @@ mod cpac;
 #[cfg(not(feature = "cpac"))]
 mod cpac_off;
 mod diff;
+mod first_recipe;
 mod git;
+mod like_cargo;
+mod linkers;
 mod lock;
 mod lock_embedded;
 mod pack;

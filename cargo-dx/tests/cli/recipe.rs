@@ -15,7 +15,7 @@ const COMPILE_C: &str = r#"
 use std::{env::var, process::Command};
 fn main() {
     let (out, source) = (var("OUT_DIR").unwrap(), var("CARGO_MANIFEST_DIR").unwrap() + "/native.c");
-    let flags = var("CFLAGS").unwrap();
+    let flags = var("CFLAGS").unwrap_or_default();
     let object = format!("{out}/native.o");
     let mut cc = Command::new("cc");
     assert!(cc.args(flags.split_whitespace()).args(["-g", "-fPIC", "-c", &source, "-o", &object]).status().unwrap().success());
