@@ -2,7 +2,7 @@
 
 use std::{fmt, io};
 
-use dx_core::{ErrorKind, Refusal};
+use dx_core::{ErrorKind, Refusal, Remedy};
 
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 
@@ -146,10 +146,36 @@ impl From<dx_core::Error> for Failure {
             _ => None,
         });
         Self {
-            hint: hint.map(str::to_owned),
+            hint: hint.map(|hint| with_means(hint, error.remedy())),
             ..Self::new(code, error.to_string())
         }
     }
+}
+
+/// A library's `hint` says what to do. This adds the flag or command that does it.
+fn with_means(hint: &str, remedy: Option<Remedy>) -> String {
+    let means = match remedy {
+        Some(Remedy::Overwrite) => return "pass `--force` to overwrite it".to_owned(),
+        Some(Remedy::UseFormat(name)) => return format!("{hint}: pass `--format {name}`"),
+        Some(Remedy::EnableFeature(name)) => {
+            return format!("{hint}: install cargo-dx with `--features {name}`");
+        }
+        Some(Remedy::RaiseMaxSize) => "with `--max-size`",
+        Some(Remedy::RaiseMaxEntries) => "with `--max-entries`",
+        Some(Remedy::RaiseMaxBlockSize) => "with `--max-block-size`",
+        Some(Remedy::RaiseBlockSize) => "with `--block-size`",
+        Some(Remedy::AllowOptionalCodec) => "with `--allow-zstd`",
+        Some(Remedy::GiveDictionary) => "as `--dictionary`",
+        Some(Remedy::MakeSigningKey) => "or `cargo dx keygen PATH`",
+        Some(Remedy::MakeRecipientKey) => "with `cargo dx keygen --recipient PATH`",
+        Some(Remedy::Update) => "of cargo-dx",
+        Some(Remedy::Repack) => "with `cargo dx convert`",
+        Some(Remedy::Extract) => "with `cargo dx extract`",
+        Some(Remedy::Decompress) => "with `cargo dx decompress`",
+        Some(Remedy::Decrypt) => "with `cargo dx decrypt`",
+        _ => return hint.to_owned(),
+    };
+    format!("{hint} {means}")
 }
 
 impl From<io::Error> for Failure {

@@ -49,6 +49,7 @@ pub fn suite() -> Suite {
         let sbom = |lock: Lock| lock.graph().map(|graph| graph.to_cyclonedx().into_bytes());
         kit::same_bytes(&sbom(import(CARGO_V2.text)?)?, &sbom(with_history()?)?)
     });
+    suite.interop("the-sbom-fits-its-schema", check_sbom_schema);
     invalid::add(&mut suite);
     texts::add(&mut suite);
     properties::add(&mut suite);
@@ -57,6 +58,23 @@ pub fn suite() -> Suite {
     suite.fuzz("dxl", fuzz::file);
     suite.fuzz("dxl_import", fuzz::text);
     suite
+}
+
+fn check_sbom_schema() -> anyhow::Result<()> {
+    let validator = || kit::python("check_cyclonedx.py", "cyclonedx, jsonschema");
+    let (folder, mut all) = (tempfile::tempdir()?, validator()?);
+    let mut sbom = String::new();
+    for sample in SAMPLES {
+        sbom = import(sample.text)?.graph()?.to_cyclonedx();
+        std::fs::write(folder.path().join(sample.name), &sbom)?;
+        all.arg(folder.path().join(sample.name));
+    }
+    kit::run(&mut all)?;
+    let misspelt = folder.path().join("misspelt");
+    std::fs::write(&misspelt, sbom.replace("\"metadata\"", "\"metadate\""))?;
+    let outcome = kit::run(validator()?.arg(misspelt));
+    ensure!(outcome.is_err(), "the validator passes an unknown key");
+    Ok(())
 }
 
 fn import(text: &str) -> dx_core::Result<Lock> {

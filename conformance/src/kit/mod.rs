@@ -10,5 +10,5 @@ pub use archive::{ALLOW_ZSTD, Archiver, Damage, TRUSTED_KEY, fuzz_limits};
 pub use bytes::{
     every_flip, every_truncation, noise, patched, pattern, payloads, prose, same_bytes, sha256_hex,
 };
-pub use outside::{Tool, bench_input, repository, run, test_data};
+pub use outside::{Tool, bench_input, python, repository, run, test_data};
 pub use samples::Sample;

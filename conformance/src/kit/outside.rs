@@ -81,3 +81,28 @@ pub fn run(command: &mut Command) -> Result<Vec<u8>> {
     );
     Ok(output.stdout)
 }
+
+/// A command that runs `script` from `conformance/python`, or a skip if Python lacks `module`.
+///
+/// The Python that `.ci/install-tools` sets up is preferred to the one on `PATH`.
+pub fn python(script: &str, module: &str) -> Result<Command> {
+    const PYTHON: Tool = Tool {
+        name: "python3",
+        install: "apt-get install python3",
+    };
+    let own = repository().join("target/tools/python/bin/python");
+    let python = || match own.is_file() {
+        true => Ok(Command::new(&own)),
+        false => PYTHON.command(),
+    };
+    if run(python()?.args(["-c", &format!("import {module}")])).is_err() {
+        let install = "pip install -r conformance/python/requirements.txt";
+        return Err(Skip(format!(
+            "Python lacks `{module}`; install it with `{install}`"
+        ))
+        .into());
+    }
+    let mut command = python()?;
+    command.arg(repository().join("conformance/python").join(script));
+    Ok(command)
+}

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::ops::Range;
 
 use dx_core::keys::{PublicKey, Signature, SigningKey};
-use dx_core::{Cursor, Refusal, Result, Sha256, Sha256Hasher};
+use dx_core::{Cursor, Refusal, Remedy, Result, Sha256, Sha256Hasher};
 
 pub const HEADER_LEN: usize = 80;
 const FOOTER_LEN: usize = 40;
@@ -171,7 +171,7 @@ impl Envelope {
         if self.footer_has_unknown_fields {
             return Err(Refusal::UnsupportedVersion
                 .because("the footer has no room for a signature: its reserved field is in use")
-                .with_hint("repack the archive with `cargo dx convert`, then sign that"));
+                .with_remedy(Remedy::Repack, "before signing it, repack it"));
         }
         let signature = key.sign(&self.signed_message(bytes));
         let key = key.public_key().to_bytes();
@@ -198,7 +198,7 @@ fn read_version(header: &mut Cursor) -> Result<u32> {
                 "the archive is {} version {major}.{minor}, and only ARCX0001 version {MAJOR} is known",
                 magic.escape_ascii()
             ))
-            .with_hint("look for a later release of cargo-dx"));
+            .with_remedy(Remedy::Update, "look for a later release"));
     }
     Ok(minor)
 }

@@ -90,6 +90,47 @@ pub enum ErrorKind {
     Unusable,
 }
 
+/// The kind of step that an error's hint asks for, where the means are the caller's.
+///
+/// The hint says what to do and is written to be continued, so that a program can add how: with
+/// which of its options or commands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Remedy {
+    /// Raise [`Limits::max_size`](crate::Limits::max_size).
+    RaiseMaxSize,
+    /// Raise [`Limits::max_entries`](crate::Limits::max_entries).
+    RaiseMaxEntries,
+    /// Let the reader take larger blocks.
+    RaiseMaxBlockSize,
+    /// Write larger blocks.
+    RaiseBlockSize,
+    /// Let extraction replace files.
+    Overwrite,
+    /// Set [`ReadOptions::optional_codec`](crate::ReadOptions::optional_codec).
+    AllowOptionalCodec,
+    /// Give the dictionary that the data was compressed with.
+    GiveDictionary,
+    /// Make a key to sign with.
+    MakeSigningKey,
+    /// Make a key to encrypt for.
+    MakeRecipientKey,
+    /// Use a later release of the program.
+    Update,
+    /// Build the program with this cargo feature.
+    EnableFeature(&'static str),
+    /// Write the format of this name.
+    UseFormat(&'static str),
+    /// Read the archive and write it again.
+    Repack,
+    /// Treat the file as an archive.
+    Extract,
+    /// Treat the file as one compressed file.
+    Decompress,
+    /// Treat the file as an encrypted one.
+    Decrypt,
+}
+
 /// A failure, with its cause in words and, where one helps, the next step.
 #[derive(Debug)]
 pub struct Error(Box<Details>);
@@ -99,6 +140,7 @@ struct Details {
     kind: ErrorKind,
     message: String,
     hint: Option<String>,
+    remedy: Option<Remedy>,
 }
 
 impl Error {
@@ -108,6 +150,7 @@ impl Error {
             kind,
             message,
             hint: None,
+            remedy: None,
         }))
     }
 
@@ -119,7 +162,14 @@ impl Error {
     /// Adds the next step that the user can take.
     #[must_use]
     pub fn with_hint(mut self, hint: impl Into<String>) -> Self {
-        self.0.hint = Some(hint.into());
+        (self.0.hint, self.0.remedy) = (Some(hint.into()), None);
+        self
+    }
+
+    /// As [`with_hint`](Self::with_hint), for a step whose means the caller knows.
+    #[must_use]
+    pub fn with_remedy(mut self, remedy: Remedy, hint: impl Into<String>) -> Self {
+        (self.0.hint, self.0.remedy) = (Some(hint.into()), Some(remedy));
         self
     }
 
@@ -146,6 +196,11 @@ impl Error {
     /// The next step that the user can take.
     pub fn hint(&self) -> Option<&str> {
         self.0.hint.as_deref()
+    }
+
+    /// What kind of step the [`hint`](Self::hint) is, if the caller can say how to take it.
+    pub fn remedy(&self) -> Option<Remedy> {
+        self.0.remedy
     }
 }
 

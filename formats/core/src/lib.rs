@@ -20,6 +20,8 @@
 
 mod atomic;
 mod bytes;
+pub mod calendar;
+pub mod checksums;
 mod content;
 mod cursor;
 mod digest;
@@ -27,6 +29,7 @@ mod entry;
 mod error;
 mod extract;
 mod format;
+pub mod json;
 pub mod keys;
 mod limits;
 mod metadata;
@@ -38,6 +41,7 @@ mod sink;
 mod spool;
 pub mod text;
 mod tree;
+pub mod version;
 
 pub use atomic::AtomicFile;
 pub use bytes::Bytes;
@@ -45,7 +49,7 @@ pub use content::Content;
 pub use cursor::Cursor;
 pub use digest::{EntryDigest, Sha256, Sha256Hasher, digest_entries};
 pub use entry::{Entry, EntryKind};
-pub use error::{Error, ErrorKind, IoContext, Refusal, Result};
+pub use error::{Error, ErrorKind, IoContext, Refusal, Remedy, Result};
 pub use extract::{ExtractOptions, Extracted, Extractor};
 pub use format::{
     Archive, Capabilities, Duplicates, Edition, Format, Level, Output, ReadOptions, Verified,

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::{Entry, EntryKind, EntryPath, Error, Refusal, Result};
+use crate::{Entry, EntryKind, EntryPath, Error, Refusal, Remedy, Result};
 
 /// How much a reader accepts. A format may have tighter limits of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +51,7 @@ impl Limits {
             .because(format!(
                 "{input_len} bytes would expand to {expanded}, past the cap of {most}"
             ))
-            .with_hint("if you trust the file, raise the cap with `--max-size`"))
+            .with_remedy(Remedy::RaiseMaxSize, "if you trust the file, raise the cap"))
     }
 
     /// Refuses a declared number of entries.
@@ -61,7 +61,10 @@ impl Limits {
         }
         Err(Refusal::LimitExceeded
             .because(format!("there are more than {} entries", self.max_entries))
-            .with_hint("if you trust the file, raise the cap with `--max-entries`"))
+            .with_remedy(
+                Remedy::RaiseMaxEntries,
+                "if you trust the file, raise the cap",
+            ))
     }
 
     /// Refuses a table of `size` bytes before memory is allocated for it.

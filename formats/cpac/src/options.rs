@@ -1,6 +1,6 @@
 //! What a caller can choose when compressing and decompressing.
 
-use dx_core::{Error, Limits, Refusal, Result, Threads};
+use dx_core::{Error, Limits, Refusal, Remedy, Result, Threads};
 
 use crate::backend::Compressor;
 use crate::{Backend, Chain, Dictionary, FrameKind, Profile};
@@ -121,7 +121,10 @@ impl DecodeOptions {
             .because(format!(
                 "a block needs {size} bytes of memory, past the cap of {most}"
             ))
-            .with_hint("if you trust the file, raise the cap with `--max-block-size`"))
+            .with_remedy(
+                Remedy::RaiseMaxBlockSize,
+                "if you trust the file, raise the cap",
+            ))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Chunk compression, and the policy that keeps zstd off unless it is asked for.
 
-use dx_core::{Error, Level, Refusal, Result};
+use dx_core::{Error, Level, Refusal, Remedy, Result};
 use libdeflater::CompressionLvl;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +24,7 @@ impl Codec {
             "zstd" if allow_zstd => Ok(Self::Zstd),
             "zstd" => Err(Refusal::UnsupportedCodec
                 .because("the package is compressed with zstd, which dompkg leaves off by default")
-                .with_hint("pass `--allow-zstd` to read it")),
+                .with_remedy(Remedy::AllowOptionalCodec, "to read it, allow that codec")),
             _ => Err(Refusal::UnsupportedCodec.because(format!(
                 "the package is compressed with {name:?}; only deflate and zstd are known"
             ))),

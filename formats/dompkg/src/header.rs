@@ -1,6 +1,6 @@
 //! The fixed header, which says where the four sections are.
 
-use dx_core::{Cursor, Refusal, Result, Sha256, Sha256Hasher};
+use dx_core::{Cursor, Refusal, Remedy, Result, Sha256, Sha256Hasher};
 use serde::Serialize;
 
 pub const MAGIC: &[u8; 8] = b"DOMPKG10";
@@ -75,7 +75,7 @@ impl Header {
                 .because(format!(
                     "the package has format version {version}, and only {FORMAT_VERSION} is known"
                 ))
-                .with_hint("look for a later release of cargo-dx"));
+                .with_remedy(Remedy::Update, "look for a later release"));
         }
         if (header_size, version) != (HEADER_LEN as u32, FORMAT_VERSION) {
             return Err(Refusal::InvalidHeader.because(format!(

@@ -1,6 +1,6 @@
 //! The fields of the JSON manifest that this version knows.
 
-use dx_core::{Entry, EntryKind, EntryPath, Error, Metadata, Refusal, Result, Sha256};
+use dx_core::{Entry, EntryKind, EntryPath, Error, Metadata, Refusal, Remedy, Result, Sha256};
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -38,7 +38,7 @@ impl Manifest {
                 .because(format!(
                     "it has schema {schema}, and only {SCHEMA} is known"
                 ))
-                .with_hint("look for a later release of cargo-dx"));
+                .with_remedy(Remedy::Update, "look for a later release"));
         }
         if object.get::<u64>("chunk_size")? != CHUNK_SIZE {
             return Err(

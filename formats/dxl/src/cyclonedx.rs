@@ -3,12 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use dx_core::Sha256;
+use dx_core::json::Json;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::diff::digests_agree;
-use crate::json::Json;
-use crate::npm::{archive_path, hints};
-use crate::{Algorithm, Checksum, Ecosystem, Graph, Package, without_credentials};
+use crate::graph::Graph;
+use crate::model::node_modules::archive_path;
+use crate::model::{Algorithm, Checksum, Ecosystem, Package};
+use crate::text::npm::hints;
+use crate::url::without_credentials;
 
 const CRATES_IO: [&str; 2] = [
     "registry+https://github.com/rust-lang/crates.io-index",

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use crate::cargo::{by_name, split_id};
-use crate::pairing::Pairing;
-use crate::{Contents, DependencyKind, Ecosystem, Package, Requirement};
+use crate::model::pairing::Pairing;
+use crate::model::{Contents, DependencyKind, Ecosystem, Package, Requirement};
+use crate::text::cargo::{by_name, split_id};
 
 /// One way in which two lock files differ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,7 +4,8 @@ use std::collections::{HashSet, VecDeque};
 
 use dx_core::Result;
 
-use crate::{Edge, Lock, Package};
+use crate::model::Package;
+use crate::read::{Edge, Lock};
 
 /// All packages and edges of a [`Lock`], by package number.
 #[derive(Clone, Debug)]

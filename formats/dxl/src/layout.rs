@@ -21,14 +21,10 @@ pub fn hash_text(text: &str) -> u64 {
     xxh64(text.as_bytes(), 0)
 }
 
-/// `major << 40 | minor << 20 | patch`, or 0 for a version that does not fit.
+/// The packed version, or 0 for one that does not fit. In DXL the major part has 20 bits too.
 pub fn pack_version(version: &str) -> u64 {
-    let mut parts = version.split(['-', '+']).next().unwrap_or("").split('.');
-    let mut part = || parts.next()?.parse::<u64>().ok().filter(|n| *n < 1 << 20);
-    match (part(), part(), part(), parts.next()) {
-        (Some(major), Some(minor), Some(patch), None) => major << 40 | minor << 20 | patch,
-        _ => 0,
-    }
+    let packed = dx_core::version::pack(version);
+    packed.filter(|packed| packed >> 60 == 0).unwrap_or(0)
 }
 
 macro_rules! records {
@@ -290,7 +286,15 @@ mod tests {
     fn a_version_is_packed_whole_or_not_at_all() {
         assert_eq!(pack_version("1.2.3-rc.1+x"), 1 << 40 | 2 << 20 | 3);
         assert_eq!(pack_version("0.0.1048575"), 0xf_ffff);
-        for version in ["1.0.30001774", "1.2", "1.2.3.4", "v1.2.3", "", "github:a/b"] {
+        for version in [
+            "1.0.30001774",
+            "1048576.0.0",
+            "1.2",
+            "1.2.3.4",
+            "v1.2.3",
+            "",
+            "github:a/b",
+        ] {
             assert_eq!(pack_version(version), 0, "{version}");
         }
     }

@@ -22,30 +22,24 @@
 //! # Ok::<(), dx_core::Error>(())
 //! ```
 
-mod cargo;
-mod checksum;
-mod contents;
+// Imports point one way: `layout` and `error`, then `model`, `text`, `read` and `write`. The graph,
+// the comparison and the bill of materials stand on those.
 mod cyclonedx;
 mod diff;
+mod error;
 mod graph;
-mod json;
 mod layout;
-mod npm;
-mod package;
-mod pairing;
+mod model;
 mod read;
+mod text;
+mod unresolved;
 mod url;
 mod write;
 
-pub use checksum::{Algorithm, Checksum};
-pub use contents::{Contents, Ecosystem};
 pub use diff::{Difference, DifferenceKind};
 pub use graph::{Graph, Why};
-pub use package::{DependencyKind, Package, Requirement};
+pub use model::{Algorithm, Checksum, Contents, DependencyKind, Ecosystem, Package, Requirement};
 pub use read::{Edge, Lock, LogEntry, Logged, Operation, PackageRef, Revision};
+pub use unresolved::Unresolved;
 pub use url::without_credentials;
 pub use write::{Editor, Reason, WriteGuard};
-
-fn malformed(message: impl Into<String>) -> dx_core::Error {
-    dx_core::Refusal::SchemaInvalid.because(message)
-}

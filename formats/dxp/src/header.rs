@@ -1,6 +1,6 @@
 //! The 128 bytes at the front, and where they say the sections lie.
 
-use dx_core::{Refusal, Result};
+use dx_core::{Refusal, Remedy, Result};
 use xxhash_rust::xxh64::xxh64;
 use zerocopy::little_endian::{U16, U32, U64, U128};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
@@ -70,7 +70,7 @@ impl Header {
                     "this is DXP version {}, and only version {VERSION} is known",
                     header.version
                 ))
-                .with_hint("a later release of cargo-dx may read it"));
+                .with_remedy(Remedy::Update, "look for a later release"));
         }
         if header.header_hash != header.hash() {
             return Err(damaged("the header does not match its hash"));

@@ -1,7 +1,6 @@
 //! Versions and requirements as packed numbers. These are hints: the strings beside them decide.
 
-const PART_BITS: u32 = 20;
-const MAJOR_BITS: u32 = 24;
+use dx_core::version::{pack_parts, parts};
 
 const EXACT: u8 = 0;
 const RANGE: u8 = 1;
@@ -10,29 +9,7 @@ const TILDE: u8 = 3;
 
 /// The packed form of `MAJOR.MINOR.PATCH` with any prerelease or build suffix; 0 for other text.
 pub(crate) fn pack(version: &str) -> u64 {
-    let release = version.split(['-', '+']).next().unwrap_or(version);
-    match parts(release) {
-        Some((parts, 3)) => pack_parts(parts).unwrap_or(0),
-        _ => 0,
-    }
-}
-
-/// One to three decimal numbers, filled up with zeros, and how many were given.
-fn parts(text: &str) -> Option<([u64; 3], usize)> {
-    let (mut parts, mut given) = ([0; 3], 0);
-    for part in text.split('.') {
-        if !part.bytes().all(|byte| byte.is_ascii_digit()) {
-            return None;
-        }
-        *parts.get_mut(given)? = part.parse::<u32>().ok()?.into();
-        given += 1;
-    }
-    Some((parts, given))
-}
-
-fn pack_parts([major, minor, patch]: [u64; 3]) -> Option<u64> {
-    let fits = major >> MAJOR_BITS == 0 && (minor | patch) >> PART_BITS == 0;
-    fits.then_some(major << (2 * PART_BITS) | minor << PART_BITS | patch)
+    dx_core::version::pack(version).unwrap_or(0)
 }
 
 /// A requirement as the dependency table holds it.

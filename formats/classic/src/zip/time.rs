@@ -1,50 +1,27 @@
 //! MS-DOS times, taken as UTC: the date in the high half, the time of day in the low.
 
-const DAY: u64 = 86_400;
-const FIRST_YEAR: u64 = 1980;
+use dx_core::calendar::{DateTime, start_of_day};
+
+const FIRST_YEAR: u16 = 1980;
 const START_OF_1980: u64 = 315_532_800;
 const END_OF_2107: u64 = 4_354_819_199;
 
-/// Each month from 1980 to 2107, as year, month and length in seconds.
-fn months() -> impl Iterator<Item = (u64, u64, u64)> {
-    (FIRST_YEAR..FIRST_YEAR + 128).flat_map(|year| {
-        let february = if year % 4 == 0 && year != 2100 {
-            29
-        } else {
-            28
-        };
-        let days = [31, february, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
-        (1..)
-            .zip(days)
-            .map(move |(month, days)| (year, month, days * DAY))
-    })
-}
-
 /// Rounds down to even seconds, within the years that fit.
 pub(super) fn to_dos(epoch: u64) -> u32 {
-    let mut rest = epoch.clamp(START_OF_1980, END_OF_2107) - START_OF_1980;
-    let mut date = 0;
-    for (year, month, len) in months() {
-        if rest < len {
-            date = (year - FIRST_YEAR) << 9 | month << 5 | (rest / DAY + 1);
-            break;
-        }
-        rest -= len;
-    }
-    let time = (rest % DAY / 3600) << 11 | (rest % 3600 / 60) << 5 | (rest % 60 / 2);
-    (date << 16 | time) as u32
+    let at = DateTime::from_epoch(epoch.clamp(START_OF_1980, END_OF_2107));
+    let years = at.year as u32 - u32::from(FIRST_YEAR);
+    let [month, day, hour, minute, second] =
+        [at.month, at.day, at.hour, at.minute, at.second].map(u32::from);
+    years << 25 | month << 21 | day << 16 | hour << 11 | minute << 5 | (second / 2)
 }
 
+/// A month or day of 0, which writers without a clock store, is taken as the first.
 pub(super) fn from_dos(dos: u32) -> u64 {
-    let field = |shift: u32, bits: u32| u64::from(dos >> shift & ((1 << bits) - 1));
-    let this_month = (FIRST_YEAR + field(25, 7), field(21, 4));
-    let earlier = months().take_while(|&(year, month, _)| (year, month) < this_month);
-    START_OF_1980
-        + earlier.map(|(.., len)| len).sum::<u64>()
-        + field(16, 5).saturating_sub(1) * DAY
-        + field(11, 5) * 3600
-        + field(5, 6) * 60
-        + field(0, 5) * 2
+    let field = |shift: u32, bits: u32| (dos >> shift & ((1 << bits) - 1)) as u8;
+    let year = FIRST_YEAR + u16::from(field(25, 7));
+    let day = start_of_day(year, field(21, 4).clamp(1, 13), field(16, 5).max(1));
+    let [hour, minute, even_seconds] = [field(11, 5), field(5, 6), field(0, 5)].map(u64::from);
+    day.unwrap_or(START_OF_1980) + hour * 3600 + minute * 60 + even_seconds * 2
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use cap_std::fs::Dir;
 
 use crate::error::one_line;
-use crate::{EntryPath, Error, IoContext, Refusal, Result};
+use crate::{EntryPath, Error, IoContext, Refusal, Remedy, Result};
 
 /// Every operation goes through a handle that confines it to the directory, so even a symlink
 /// planted between a check and a move leads nowhere.
@@ -105,7 +105,7 @@ impl Destination {
                 .with_hint("remove the link, or extract somewhere else")),
             (false, false) if self.force => Ok(Step::Move),
             (false, false) => Err(Error::unusable(format!("`{place}` already exists"))
-                .with_hint("pass `--force` to overwrite it")),
+                .with_remedy(Remedy::Overwrite, "allow overwriting")),
             _ => Err(Error::unusable(format!(
                 "`{place}` is in the way: a file and a directory need the same name"
             ))

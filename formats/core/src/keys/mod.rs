@@ -1,5 +1,6 @@
-//! Ed25519 keys, in the files that OpenSSH and OpenSSL write, and detached SSHSIG signatures.
+//! Ed25519 keys, in the files that OpenSSH and OpenSSL write, and detached signatures.
 
+pub mod minisign;
 mod private;
 mod public;
 pub mod sshsig;

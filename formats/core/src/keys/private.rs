@@ -6,7 +6,7 @@ use ssh_key::{LineEnding, PrivateKey, private::Ed25519Keypair};
 use zeroize::Zeroizing;
 
 use super::{PublicKey, Signature, pem_block};
-use crate::{Error, Result, text};
+use crate::{Error, Remedy, Result, text};
 
 /// An Ed25519 private key. It is wiped on drop and never printed.
 #[derive(Clone, Debug)]
@@ -37,7 +37,7 @@ impl SigningKey {
             .map(Self)
             .map_err(|_| {
                 Error::unusable("the PKCS#8 key is damaged, or is not an Ed25519 key")
-                    .with_hint(MAKE_ONE)
+                    .with_remedy(Remedy::MakeSigningKey, MAKE_ONE)
             })
     }
 
@@ -63,7 +63,7 @@ impl SigningKey {
         }
         let pair = key.key_data().ed25519().ok_or_else(|| {
             Error::unusable(format!("the key is {}, not Ed25519", key.algorithm()))
-                .with_hint(MAKE_ONE)
+                .with_remedy(Remedy::MakeSigningKey, MAKE_ONE)
         })?;
         Ok(Self::from_seed(pair.private.to_bytes()))
     }
@@ -100,18 +100,23 @@ impl SigningKey {
     }
 }
 
-const MAKE_ONE: &str = "`cargo dx keygen PATH` and `ssh-keygen -t ed25519` make keys that work";
+const MAKE_ONE: &str = "make a key that works with `ssh-keygen -t ed25519`";
 
 fn not_a_key(text: &str) -> Error {
     if text.contains("ENCRYPTED PRIVATE KEY") {
         Error::unusable("encrypted PKCS#8 keys are not supported")
             .with_hint("decrypt it with `openssl pkey -in KEY`, or use an encrypted OpenSSH key")
+    } else if super::public::is_minisign_secret(text) {
+        Error::unusable(
+            "minisign's own secret keys are not supported; any Ed25519 key can sign in its form",
+        )
+        .with_remedy(Remedy::MakeSigningKey, MAKE_ONE)
     } else if text.contains("ssh-ed25519 ") || text.contains("PUBLIC KEY") {
         Error::unusable("this is a public key")
             .with_hint("signing needs the private key, usually the file without `.pub`")
     } else {
         Error::unusable("this is not an Ed25519 private key in PKCS#8 PEM or OpenSSH form")
-            .with_hint(MAKE_ONE)
+            .with_remedy(Remedy::MakeSigningKey, MAKE_ONE)
     }
 }
 

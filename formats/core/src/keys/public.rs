@@ -1,10 +1,15 @@
 //! Public keys.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use ed25519_dalek::{VerifyingKey, pkcs8::DecodePublicKey};
 use ssh_key::public::{Ed25519PublicKey, KeyData};
 
 use super::{Signature, pem_block};
-use crate::{Error, Refusal, Result, text};
+use crate::{Error, Refusal, Result, Sha256, text};
+
+/// What the first line of each of minisign's files starts with.
+pub(super) const UNTRUSTED_COMMENT: &str = "untrusted comment:";
 
 /// An Ed25519 public key. It is shown as the fingerprint that `ssh-keygen -l` prints.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -21,10 +26,11 @@ impl PublicKey {
         self.0
     }
 
-    /// Reads every Ed25519 key in a file: PEM blocks, or lines as in `.pub` and `allowed_signers`.
+    /// Reads every Ed25519 key in a file: PEM blocks, lines as in `.pub` and `allowed_signers`, or
+    /// minisign's.
     pub fn parse_all(file: &[u8]) -> Result<Vec<Self>> {
         let text = text::decode(file).map_err(|_| no_key())?;
-        if text.contains("PRIVATE KEY-----") {
+        if text.contains("PRIVATE KEY-----") || is_minisign_secret(&text) {
             return Err(Error::unusable("this is a private key")
                 .with_hint("give the public one, usually the `.pub` file"));
         }
@@ -36,7 +42,8 @@ impl PublicKey {
         }
         for line in text
             .lines()
-            .filter(|line| !line.trim_start().starts_with('#'))
+            .map(str::trim)
+            .filter(|line| !line.starts_with('#') && !line.starts_with(UNTRUSTED_COMMENT))
         {
             keys.extend(Self::from_line(line)?);
         }
@@ -48,6 +55,9 @@ impl PublicKey {
     }
 
     fn from_line(line: &str) -> Result<Option<Self>> {
+        if let Some(key) = Self::from_minisign(line) {
+            return Ok(Some(key));
+        }
         let words: Vec<&str> = line.split_whitespace().collect();
         // What follows the first key of any type is a comment.
         let at = words.windows(2).position(|pair| is_key(pair[0], pair[1]));
@@ -90,6 +100,24 @@ impl PublicKey {
     /// The key as one `ssh-ed25519 AAAA...` line, without a line end.
     pub fn to_openssh(self) -> String {
         self.to_ssh_key().to_string()
+    }
+
+    /// Reads the one line of base64 that is a minisign public key, such as `RWQf6LRC...`.
+    pub fn from_minisign(line: &str) -> Option<Self> {
+        let bytes = STANDARD.decode(line).ok()?;
+        let (_id, key) = bytes.strip_prefix(b"Ed")?.split_first_chunk::<8>()?;
+        key.try_into().ok().map(Self)
+    }
+
+    /// The key as minisign and cargo-binstall take it, without a comment or line end.
+    pub fn to_minisign(self) -> String {
+        STANDARD.encode([&b"Ed"[..], &self.minisign_id(), &self.0].concat())
+    }
+
+    /// minisign draws an id at random. Ours follows from the key, so that no file has to keep it.
+    pub(super) fn minisign_id(self) -> [u8; 8] {
+        let Sha256(digest) = Sha256::of(&self.0);
+        std::array::from_fn(|at| digest[at])
     }
 
     /// Checks `signature` over `message`, refusing weak keys and malleable signatures.
@@ -136,7 +164,14 @@ fn is_key(kind: &str, data: &str) -> bool {
         && data.starts_with("AAAA")
 }
 
+/// Whether `text` is a secret key of minisign or rsign, which take 158 bytes.
+pub(super) fn is_minisign_secret(text: &str) -> bool {
+    let is_secret = |line: &str| line.starts_with("RW") && line.len() == 212;
+    text.lines().map(str::trim).any(is_secret)
+}
+
 fn no_key() -> Error {
-    Error::unusable("this is not an Ed25519 public key")
-        .with_hint("give a file with an `ssh-ed25519 ...` line or a `PUBLIC KEY` PEM block")
+    Error::unusable("this is not an Ed25519 public key").with_hint(
+        "give a file with an `ssh-ed25519 ...` line, a `PUBLIC KEY` PEM block or a minisign key",
+    )
 }

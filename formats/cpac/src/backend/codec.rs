@@ -121,17 +121,18 @@ impl<'a> Decompressor<'a> {
 /// What a build without the codec answers.
 #[cfg(not(feature = "lzham"))]
 mod lzham {
-    use dx_core::{Error, Refusal, Result};
+    use dx_core::{Error, Refusal, Remedy, Result};
 
     const MISSING: &str = "this build lacks the LZHAM back end";
-    const HINT: &str =
-        "it needs cmake and a C++ compiler; install cargo-dx with `--features lzham`";
+    const HINT: &str = "it needs cmake, a C++ compiler and the cargo feature `lzham`";
 
     pub(super) fn compress(_: &[u8], _: u8) -> Result<Vec<u8>> {
-        Err(Error::unusable(MISSING).with_hint(HINT))
+        Err(Error::unusable(MISSING).with_remedy(Remedy::EnableFeature("lzham"), HINT))
     }
 
     pub(super) fn decompress(_: &[u8], _: usize) -> Result<Vec<u8>> {
-        Err(Refusal::UnsupportedCodec.because(MISSING).with_hint(HINT))
+        Err(Refusal::UnsupportedCodec
+            .because(MISSING)
+            .with_remedy(Remedy::EnableFeature("lzham"), HINT))
     }
 }

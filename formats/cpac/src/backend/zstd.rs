@@ -1,6 +1,6 @@
 //! Zstandard frames (RFC 8878) with their size and checksum.
 
-use dx_core::{Error, Refusal, Result};
+use dx_core::{Error, Refusal, Remedy, Result};
 use zstd::zstd_safe::zstd_sys::ZSTD_EndDirective::{ZSTD_e_end, ZSTD_e_flush};
 use zstd::zstd_safe::{self, CCtx, CParameter, DCtx, ErrorCode, InBuffer, OutBuffer};
 
@@ -151,7 +151,10 @@ impl<'a> Decoder<'a> {
                 .because(format!(
                     "the frame needs the zstd dictionary with id {needed}"
                 ))
-                .with_hint("pass the file that it was compressed with as `--dictionary`"));
+                .with_remedy(
+                    Remedy::GiveDictionary,
+                    "pass the file that it was compressed with",
+                ));
         }
         let mut context = match self.context.take() {
             Some(context) => context,

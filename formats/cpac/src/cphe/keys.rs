@@ -4,7 +4,7 @@ use std::fmt;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
-use dx_core::{Error, Result, Sha256, keys::pem_block, text};
+use dx_core::{Error, Remedy, Result, Sha256, keys::pem_block, text};
 use ml_kem::ml_kem_768::{DecapsulationKey, EncapsulationKey};
 use ml_kem::{KeyExport, TryKeyInit};
 use x25519_dalek::{PublicKey, StaticSecret};
@@ -147,7 +147,7 @@ fn wrong_kind(text: &str, wanted: &str) -> Error {
             .with_hint("give the file whose name lacks `.pub`")
     } else {
         Error::unusable("the file holds no recipient key (a signing key will not do)")
-            .with_hint("make one with `cargo dx keygen --recipient PATH`")
+            .with_remedy(Remedy::MakeRecipientKey, "make one")
     }
 }
 

@@ -11,7 +11,7 @@ mod write;
 
 use std::fmt;
 
-use dx_core::{Cursor, Error, Refusal, Result};
+use dx_core::{Cursor, Error, Refusal, Remedy, Result};
 
 pub use read::{BlockInfo, Frame, decompress, restore};
 pub use stream_reader::StreamReader;
@@ -101,14 +101,14 @@ fn unexpected(found: Option<FrameKind>, wanted: &str) -> Error {
     let Some(found) = found else {
         return Refusal::InvalidHeader.because(format!("this is not {wanted}: the magic is wrong"));
     };
-    let command = match found {
-        FrameKind::Encrypted => "decrypt",
-        FrameKind::Archive => "extract",
-        _ => "decompress",
+    let (remedy, hint) = match found {
+        FrameKind::Encrypted => (Remedy::Decrypt, "decrypt it"),
+        FrameKind::Archive => (Remedy::Extract, "extract it"),
+        _ => (Remedy::Decompress, "decompress it"),
     };
     Refusal::InvalidHeader
         .because(format!("this is a {found} frame, not {wanted}"))
-        .with_hint(format!("open it with `cargo dx {command}`"))
+        .with_remedy(remedy, hint)
 }
 
 /// The number of blocks for `len` bytes, as a header stores it.
@@ -117,7 +117,7 @@ fn block_count(len: u64, block_size: usize) -> Result<u32> {
     if count > MAX_BLOCKS {
         return Err(
             Error::unusable(format!("the input needs more than {MAX_BLOCKS} blocks"))
-                .with_hint("raise `--block-size`"),
+                .with_remedy(Remedy::RaiseBlockSize, "choose larger blocks"),
         );
     }
     Ok(count as u32)

@@ -6,9 +6,11 @@ use dx_core::Result;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::heap::{Heap, Numbers};
+use crate::error::{check_length, malformed};
 use crate::layout::{Record, Traits, hash_text, pack_version};
-use crate::write::check_length;
-use crate::{Algorithm, Checksum, DependencyKind, Ecosystem, Package, Requirement, malformed, npm};
+use crate::model::{
+    Algorithm, Checksum, DependencyKind, Ecosystem, Package, Requirement, node_modules,
+};
 
 /// The parts that linking needs are decoded; the lists are read on demand.
 #[derive(Clone, Copy)]
@@ -79,7 +81,7 @@ impl<'a> Entry<'a> {
     }
 
     pub fn location(&self) -> Cow<'a, str> {
-        npm::location(self.traits, self.place, self.name)
+        node_modules::location(self.traits, self.place, self.name)
     }
 
     fn digests(&self) -> impl Iterator<Item = Result<(Algorithm, &'a [u8])>> {
@@ -185,7 +187,7 @@ impl<'a> Entry<'a> {
             } else {
                 self.real_name
             };
-            source.push_str(&npm::archive_path(name, self.version));
+            source.push_str(&node_modules::archive_path(name, self.version));
         }
         source
     }

@@ -5,8 +5,10 @@
 
 use dx_core::Result;
 
-use super::{Heap, Lock};
-use crate::{Contents, Package, malformed};
+use super::heap::Heap;
+use super::lock::Lock;
+use crate::error::malformed;
+use crate::model::{Contents, Package};
 
 /// Parsed, text can take seventy times its size, so shared items get less room here, in MiB.
 const SLACK: usize = 4;

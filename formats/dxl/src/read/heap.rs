@@ -4,9 +4,8 @@ use std::cell::Cell;
 
 use dx_core::{Error, Refusal, Result};
 
-use crate::contents::Document;
-use crate::package::Field;
-use crate::{Algorithm, malformed};
+use crate::error::malformed;
+use crate::model::{Algorithm, Document, Field};
 
 /// Reads items, up to an allowance: they can be shared, so a small file can describe a huge one.
 pub struct Heap<'a> {

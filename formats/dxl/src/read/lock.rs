@@ -3,17 +3,16 @@
 use std::ops::Range;
 use std::path::Path;
 
-use dx_core::{Bytes, Refusal, Result};
+use dx_core::{Bytes, Refusal, Remedy, Result};
 use zerocopy::{FromBytes, Immutable, KnownLayout, Unaligned};
 
+use super::entry::Entry;
 use super::heap::{Heap, as_text, item_at};
-use super::log::State;
-use super::{Entry, PackageRef};
+use crate::error::malformed;
 use crate::layout::{
-    EdgeRecord, Header, LogRecord, MAGIC, MAX_COUNT, Record, Sections, Slot, Traits, VERSION,
-    hash_text, probes,
+    EdgeRecord, Header, LogRecord, MAGIC, MAX_COUNT, Record, Sections, Slot, VERSION,
 };
-use crate::{Contents, Ecosystem, Package, malformed};
+use crate::model::{Ecosystem, Package};
 
 /// A DXL file, read in place.
 ///
@@ -78,87 +77,9 @@ impl Lock {
         self.ecosystem
     }
 
-    /// The first package that others require as `name`.
-    #[inline]
-    pub fn get(&self, name: &str) -> Result<Option<PackageRef<'_>>> {
-        let (hash, slots) = (hash_text(name), self.slots());
-        for slot in probes(hash, slots.len()).map(|at| &slots[at]) {
-            if slot.is_empty() {
-                break;
-            }
-            if slot.name_hash == hash {
-                let package = self.package(slot.package_idx.get() as usize)?;
-                if item_at(self.strings(), package.record.name.get())? == name.as_bytes() {
-                    return Ok(Some(package));
-                }
-            }
-        }
-        Ok(None)
-    }
-
-    /// Every package that others require as `name`, in the order of the file.
-    pub fn get_all(&self, name: &str) -> Result<Vec<PackageRef<'_>>> {
-        let mut found: Vec<_> = self.get(name)?.into_iter().collect();
-        while let Some(last) = found.last()
-            && let Some(next) = last.record.next.get()
-        {
-            if next <= last.index() {
-                return Err(malformed(format!(
-                    "the packages named `{name}` form a loop"
-                )));
-            }
-            found.push(self.package(next)?);
-        }
-        Ok(found)
-    }
-
-    /// The packages that were published as `name` but are installed under another. This scans the records.
-    pub fn aliases_of(&self, name: &str) -> Result<Vec<PackageRef<'_>>> {
-        let (heap, mut found) = (self.heap(), Vec::new());
-        for package in self
-            .all()
-            .filter(|package| package.record.is(Traits::ALIAS))
-        {
-            let entry = Entry::read(&heap, package.record.entry.get())?;
-            if entry.real_name == name && entry.name != name {
-                found.push(package);
-            }
-        }
-        Ok(found)
-    }
-
-    /// npm's top level or Cargo's `[root]`.
-    pub fn root(&self) -> Option<PackageRef<'_>> {
-        self.all().find(|package| package.record.is(Traits::ROOT))
-    }
-
-    /// The packages other than the root, in the order of the file.
-    pub fn packages(&self) -> impl Iterator<Item = PackageRef<'_>> {
-        self.all()
-            .filter(|package| !package.record.is(Traits::ROOT))
-    }
-
     /// How many edges the dependency graph has.
     pub fn edge_count(&self) -> usize {
         self.edges().len()
-    }
-
-    /// Decodes `packages`, within one allowance for all of them.
-    pub fn read<'a>(
-        &'a self,
-        packages: impl IntoIterator<Item = PackageRef<'a>>,
-    ) -> Result<Vec<Package>> {
-        self.decode(
-            &self.heap(),
-            packages
-                .into_iter()
-                .map(|package| package.record.entry.get()),
-        )
-    }
-
-    /// Decodes all of it.
-    pub fn contents(&self) -> Result<Contents> {
-        self.contents_of(self.state(), &self.heap())
     }
 
     /// The version of the text format that it came from.
@@ -166,15 +87,7 @@ impl Lock {
         self.heap().numbers(self.header.document.get())?.next()
     }
 
-    pub(super) fn contents_of(&self, state: State, heap: &Heap<'_>) -> Result<Contents> {
-        Ok(Contents {
-            ecosystem: self.ecosystem,
-            document: heap.document(state.document)?,
-            packages: self.decode(heap, state.entries.into_items())?,
-        })
-    }
-
-    fn decode(
+    pub(super) fn decode(
         &self,
         heap: &Heap<'_>,
         entries: impl IntoIterator<Item = u32>,
@@ -188,19 +101,6 @@ impl Lock {
             .iter()
             .map(|record| record.entry.get())
             .collect()
-    }
-
-    pub(crate) fn all(&self) -> impl Iterator<Item = PackageRef<'_>> {
-        (self.records().iter().enumerate())
-            .map(|(index, record)| PackageRef::new(self, index, record))
-    }
-
-    #[inline]
-    pub(crate) fn package(&self, index: usize) -> Result<PackageRef<'_>> {
-        match self.records().get(index) {
-            Some(record) => Ok(PackageRef::new(self, index, record)),
-            None => Err(no_such_package(index)),
-        }
     }
 
     /// The edges that leave the package at `index`.
@@ -262,13 +162,6 @@ impl Lock {
     }
 }
 
-#[cold]
-fn no_such_package(index: usize) -> dx_core::Error {
-    malformed(format!(
-        "it refers to package {index}, which it does not have"
-    ))
-}
-
 fn read_header(bytes: &[u8]) -> Result<(Header, Ecosystem)> {
     if !Lock::detect(bytes) {
         return Err(Refusal::InvalidHeader.because("not a DXL file"));
@@ -278,7 +171,7 @@ fn read_header(bytes: &[u8]) -> Result<(Header, Ecosystem)> {
     if header.version != VERSION {
         return Err(Refusal::UnsupportedVersion
             .because(format!("DXL version {} is not supported", header.version))
-            .with_hint("a newer cargo-dx may read it"));
+            .with_remedy(Remedy::Update, "look for a later release"));
     }
     if header.header_hash != header.expected_hash() {
         return Err(Refusal::HashMismatch.because("the header does not match its hash"));

@@ -4,10 +4,13 @@ use std::mem::replace;
 
 use dx_core::{Error, Result};
 
+use super::entry::Entry;
+use super::heap::Heap;
+use super::lock::Lock;
 use super::sequence::Sequence;
-use super::{Entry, Heap, Lock};
+use crate::error::malformed;
 use crate::layout::{DOCUMENT_IDX, LogRecord};
-use crate::{Contents, Ecosystem, malformed};
+use crate::model::{Contents, Ecosystem};
 
 /// What a log entry did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -179,9 +182,22 @@ impl Lock {
             .collect()
     }
 
+    /// Decodes all of it.
+    pub fn contents(&self) -> Result<Contents> {
+        self.contents_of(self.state(), &self.heap())
+    }
+
     /// The lock file as it was in `revision`.
     pub fn contents_at(&self, revision: usize) -> Result<Contents> {
         self.contents_of(self.state_at(revision)?, &self.heap())
+    }
+
+    pub(super) fn contents_of(&self, state: State, heap: &Heap<'_>) -> Result<Contents> {
+        Ok(Contents {
+            ecosystem: self.ecosystem(),
+            document: heap.document(state.document)?,
+            packages: self.decode(heap, state.entries.into_items())?,
+        })
     }
 
     pub(super) fn state_at(&self, revision: usize) -> Result<State> {

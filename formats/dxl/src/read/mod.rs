@@ -3,14 +3,17 @@
 mod entry;
 mod export;
 mod heap;
+mod index;
 mod lock;
 mod log;
+mod lookup;
 mod package_ref;
 mod sequence;
 mod verify;
 
 pub(crate) use entry::Entry;
 pub(crate) use heap::Heap;
+pub(crate) use index::Index;
 pub use lock::Lock;
 pub use log::{LogEntry, Logged, Operation, Revision};
 pub use package_ref::{Edge, PackageRef};

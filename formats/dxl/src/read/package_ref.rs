@@ -4,11 +4,12 @@ use std::fmt;
 
 use dx_core::Result;
 
+use super::entry::Entry;
 use super::heap::{Numbers, item_at};
-use super::{Entry, Lock};
+use super::lock::Lock;
+use crate::error::{check_length, malformed};
 use crate::layout::{EdgeRecord, Record};
-use crate::write::check_length;
-use crate::{DependencyKind, Package, malformed};
+use crate::model::{DependencyKind, Package};
 
 /// A package of an open [`Lock`]. Nothing is decoded until it is asked for.
 #[derive(Clone, Copy)]
@@ -88,6 +89,28 @@ impl<'a> PackageRef<'a> {
         };
         self.lock.edges_of(self.index)?.iter().map(decode).collect()
     }
+}
+
+impl Lock {
+    pub(crate) fn all(&self) -> impl Iterator<Item = PackageRef<'_>> {
+        (self.records().iter().enumerate())
+            .map(|(index, record)| PackageRef::new(self, index, record))
+    }
+
+    #[inline]
+    pub(crate) fn package(&self, index: usize) -> Result<PackageRef<'_>> {
+        match self.records().get(index) {
+            Some(record) => Ok(PackageRef::new(self, index, record)),
+            None => Err(no_such_package(index)),
+        }
+    }
+}
+
+#[cold]
+fn no_such_package(index: usize) -> dx_core::Error {
+    malformed(format!(
+        "it refers to package {index}, which it does not have"
+    ))
 }
 
 impl fmt::Debug for PackageRef<'_> {

@@ -7,10 +7,13 @@ use dx_core::{Refusal, Result, Sha256, Sha256Hasher, Verified};
 use xxhash_rust::xxh3::xxh3_128;
 use zerocopy::IntoBytes;
 
-use super::{Entry, Heap, Lock};
+use super::entry::Entry;
+use super::heap::Heap;
+use super::index::Index;
+use super::lock::Lock;
+use crate::error::malformed;
 use crate::layout::{DOCUMENT_IDX, EdgeRecord, Header, Record, Traits, hash_text};
-use crate::write::Index;
-use crate::{DependencyKind, malformed};
+use crate::model::DependencyKind;
 
 impl Lock {
     /// Checks the integrity hash, which detects any accidental damage.

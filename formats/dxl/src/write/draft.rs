@@ -7,13 +7,13 @@ use zerocopy::IntoBytes;
 use super::heap::HeapWriter;
 use super::link::{Linker, Previous};
 use super::resolve::Resolver;
-use super::{Index, too_large};
+use crate::error::too_large;
 use crate::layout::{
     EdgeRecord, HASH_LEN, Header, LogRecord, MAGIC, MAX_COUNT, Record, Slot, Traits, VERSION,
 };
-use crate::npm::{Form, hints};
-use crate::read::{Entry, Heap};
-use crate::{Ecosystem, Lock, Package};
+use crate::model::{Ecosystem, Package};
+use crate::read::{Entry, Heap, Index, Lock};
+use crate::text::npm::{Form, hints};
 
 /// Past this many changed names, finding every edge again is no slower than sorting out which to keep.
 const SMALL_EDIT: usize = 32;

@@ -5,11 +5,11 @@ use std::time::SystemTime;
 use dx_core::{Error, Result};
 
 use super::draft::{Draft, Row};
-use crate::contents::Document;
 use crate::layout::{DOCUMENT_IDX, LogRecord, Record, Traits, hash_text};
-use crate::npm::Form;
-use crate::read::Entry;
-use crate::{Contents, Ecosystem, Lock, Operation, Package, Requirement, cargo, npm, pairing};
+use crate::model::{Contents, Document, Ecosystem, Package, Requirement, pairing};
+use crate::read::{Entry, Lock, Operation};
+use crate::text::npm::Form;
+use crate::text::{cargo, npm};
 
 /// Why and when a revision was made.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use dx_core::{AtomicFile, IoContext, Result};
 
-use crate::{Editor, Lock, Reason};
+use super::editor::{Editor, Reason};
+use crate::read::Lock;
 
 /// The sole right, among writers that ask for it, to read a lock file and then replace it.
 ///

@@ -5,12 +5,10 @@ use std::collections::HashMap;
 use dx_core::{Cursor, Refusal, Result};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::too_large;
-use crate::contents::Document;
+use crate::error::too_large;
 use crate::layout::{MAX_COUNT, Traits};
-use crate::package::Field;
-use crate::read::Heap;
-use crate::{Algorithm, Lock, Package, npm};
+use crate::model::{Algorithm, Document, Field, Package, node_modules};
+use crate::read::{Heap, Lock};
 
 /// A table that stores a piece once, among those that it has seen.
 #[derive(Default)]
@@ -146,7 +144,7 @@ impl HeapWriter {
         if package.requirements.len().max(package.checksums.len()) > MAX_COUNT {
             return Err(too_large("requirements in one package"));
         }
-        let archive = npm::archive_path(package.real_name(), &package.version);
+        let archive = node_modules::archive_path(package.real_name(), &package.version);
         let registry = package
             .source
             .strip_suffix(&archive)

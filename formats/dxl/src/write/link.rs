@@ -3,9 +3,11 @@
 use dx_core::Result;
 
 use super::resolve::Resolver;
+use crate::error::malformed;
 use crate::layout::{EdgeRecord, OptionU24, Record, Traits, hash_text};
-use crate::npm::{Workspaces, hints};
-use crate::{DependencyKind, Ecosystem, Lock, malformed};
+use crate::model::{DependencyKind, Ecosystem, node_modules};
+use crate::read::Lock;
+use crate::text::npm::{Workspaces, hints};
 
 /// What an edit left of the revision before it.
 pub struct Previous<'a> {
@@ -41,7 +43,7 @@ impl<'a> Previous<'a> {
         let mut undisturbed = vec![None; lock.records().len()];
         for (index, (record, origin)) in resolver.records.iter().zip(&origins).enumerate() {
             if record.is(Traits::LINK) {
-                let target = crate::npm::folder_name(resolver.entry(index)?.link);
+                let target = node_modules::folder_name(resolver.entry(index)?.link);
                 if changed_names.contains(&hash_text(target)) {
                     return Ok(None);
                 }

@@ -4,11 +4,10 @@ use std::collections::HashMap;
 
 use dx_core::Result;
 
-use super::Index;
-use crate::cargo::{Namesakes, split_id};
 use crate::layout::{Record, Traits};
-use crate::read::{Entry, Heap};
-use crate::{Ecosystem, npm};
+use crate::model::{Ecosystem, node_modules};
+use crate::read::{Entry, Heap, Index};
+use crate::text::cargo::{Namesakes, split_id};
 
 /// Links to links are followed this far, which also ends a loop of them.
 const MAX_LINKS: usize = 32;
@@ -57,9 +56,8 @@ impl<'a> Resolver<'a> {
         let candidates = self.candidates(name)?;
         let found = match ecosystem {
             Ecosystem::Cargo => candidates.by_version.pick(range),
-            Ecosystem::Npm => {
-                npm::search_path(location).find_map(|place| candidates.by_place.get(place).copied())
-            }
+            Ecosystem::Npm => node_modules::search_path(location)
+                .find_map(|place| candidates.by_place.get(place).copied()),
         };
         found.map(|index| self.follow(index)).transpose()
     }
@@ -71,7 +69,7 @@ impl<'a> Resolver<'a> {
                 break;
             }
             let link = self.entry(index)?.link;
-            let target = match (self.ecosystem, npm::split_location(link)) {
+            let target = match (self.ecosystem, node_modules::split_location(link)) {
                 (Ecosystem::Cargo, _) => {
                     let (name, range) = split_id(link);
                     self.candidates(name)?.by_version.pick(range)

@@ -8,7 +8,8 @@ mod plan;
 use std::io::SeekFrom;
 
 use dx_core::{
-    Entry, EntryGuard, Error, Item, Limits, Metadata, Output, Refusal, Result, Tree, WriteOptions,
+    Entry, EntryGuard, Error, Item, Limits, Metadata, Output, Refusal, Remedy, Result, Tree,
+    WriteOptions,
 };
 use xxhash_rust::{xxh3::Xxh3Default, xxh64::xxh64};
 use zerocopy::IntoBytes;
@@ -77,7 +78,7 @@ pub(crate) fn write(
 
 fn check_entries(entries: &[&Entry]) -> Result<()> {
     let another_format =
-        |error: Error| error.with_hint("tar.zst can hold it: pass `--format tar.zst`");
+        |error: Error| error.with_remedy(Remedy::UseFormat("tar.zst"), "tar.zst can hold it");
     if entries.len() > Dxp::MAX_FILES {
         return Err(another_format(Refusal::LimitExceeded.because(format!(
             "there are {} files, and DXP holds at most {}",

@@ -1,12 +1,10 @@
 //! The fields whose values come from the tables. Import and export share this one rule, which is
 //! what makes them inverses: import keeps a literal wherever the rule would give something else.
 
-use super::requirements_key;
-use crate::contents::Document;
-use crate::json::{Json, quote};
+use dx_core::json::{Json, quote};
+
 use crate::layout::Traits;
-use crate::package::Field;
-use crate::{Checksum, DependencyKind, Package};
+use crate::model::{Checksum, DependencyKind, Document, Field, Package, node_modules};
 
 /// The two ways in which npm writes packages. Version 2 has both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,9 +115,7 @@ pub fn derive<'a>(package: &'a Package, form: Form, key: &str) -> Option<Json<'a
         _ => match trait_of(form, key) {
             Some(wanted) => package.traits.has(wanted).then_some(Json::TRUE)?,
             None if form == Form::Tree => return None,
-            None => requirements(&[KINDS
-                .into_iter()
-                .find(|kind| requirements_key(*kind) == key)?]),
+            None => requirements(&[KINDS.into_iter().find(|kind| kind.npm_key() == key)?]),
         },
     };
     let empty = value.as_str() == Some("") || value.as_object().is_some_and(Vec::is_empty);
@@ -173,6 +169,6 @@ fn location_name(package: &Package) -> &str {
     if package.traits.has(Traits::NESTED) {
         &package.name
     } else {
-        super::folder_name(&package.place)
+        node_modules::folder_name(&package.place)
     }
 }

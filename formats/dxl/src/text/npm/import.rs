@@ -3,14 +3,15 @@
 use std::collections::{HashMap, HashSet};
 
 use dx_core::Result;
+use dx_core::json::{Json, Members, quote};
 
 use super::fields::{Form, KINDS, derive, derived_field, trait_of};
-use super::requirements_key;
-use crate::contents::{Document, not_a_lock_file, tail_of, unsupported};
-use crate::json::{Json, Members, quote};
+use crate::error::{check_length, malformed, not_a_lock_file, unsupported};
 use crate::layout::Traits;
-use crate::package::Field;
-use crate::{Checksum, Contents, DependencyKind, Ecosystem, Package, Requirement, malformed};
+use crate::model::{
+    Checksum, Contents, DependencyKind, Document, Ecosystem, Field, Package, Requirement,
+    node_modules,
+};
 
 pub fn import(text: &str) -> Result<Contents> {
     let top = Json::parse(text)?;
@@ -52,7 +53,7 @@ fn read(text: &str, top: &Json<'_>, mirrored: bool) -> Result<Contents> {
             format_version,
             fields,
             head: indent_of(text).to_owned(),
-            tail: tail_of(text),
+            tail: Document::tail_of(text),
         },
         packages,
     })
@@ -66,7 +67,7 @@ fn format_version(top: &Json<'_>) -> Result<u32> {
             let number = text.trim_matches('"').parse::<f64>().ok();
             (1..=3)
                 .find(|known| number == Some(f64::from(*known)))
-                .ok_or_else(|| unsupported(Ecosystem::Npm, text))
+                .ok_or_else(|| unsupported(Ecosystem::Npm.file_name(), text))
         }
         // npm 4 and earlier wrote shrinkwrap files without a version.
         None => match top
@@ -153,9 +154,7 @@ fn read_values(package: &mut Package, entry: &Json<'_>, form: Form) {
             package.traits.set(named, *value == Json::TRUE);
         }
         let kind = match form {
-            Form::Flat => KINDS
-                .into_iter()
-                .find(|kind| requirements_key(*kind) == key),
+            Form::Flat => KINDS.into_iter().find(|kind| kind.npm_key() == key),
             Form::Tree => (key == "requires").then_some(DependencyKind::Production),
         };
         let (Some(kind), Some(members)) = (kind, value.as_object()) else {
@@ -191,7 +190,7 @@ fn flat_package(location: &str, entry: &Json<'_>, top: &Json<'_>) -> Package {
 
 fn read_tree(packages: &mut Vec<Package>, place: &str, tree: Option<&Json<'_>>) -> Result<()> {
     let Some(tree) = tree else { return Ok(()) };
-    crate::write::check_length("location", place)?;
+    check_length("location", place)?;
     for (name, entry) in objects(tree, "dependencies")? {
         let version = text_of(entry, "version");
         let alias = version
@@ -209,7 +208,7 @@ fn read_tree(packages: &mut Vec<Package>, place: &str, tree: Option<&Json<'_>>) 
         };
         read_values(&mut package, entry, Form::Tree);
         package.tree_fields = package_fields(&package, entry, Form::Tree, true);
-        let location = super::location(package.traits, place, name);
+        let location = node_modules::location(package.traits, place, name);
         packages.push(package);
         read_tree(packages, &location, entry.get(Form::Tree.key()))?;
     }

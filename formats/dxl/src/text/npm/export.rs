@@ -4,12 +4,12 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use dx_core::Result;
+use dx_core::json::{Json, MAX_DEPTH, Members, too_deep};
 
 use super::fields::{Form, derive};
-use crate::json::{Json, MAX_DEPTH, Members, too_deep};
+use crate::error::malformed;
 use crate::layout::Traits;
-use crate::package::Field;
-use crate::{Contents, Package, malformed};
+use crate::model::{Contents, Field, Package, node_modules};
 
 pub fn export(contents: &Contents) -> Result<String> {
     let document = &contents.document;
@@ -45,7 +45,7 @@ pub fn to_json(contents: &Contents) -> Result<Json<'_>> {
 pub fn tree_place(package: &Package) -> Cow<'_, str> {
     match package.link() {
         Some(target) => target.into(),
-        None => super::location(package.traits, &package.place, &package.name),
+        None => node_modules::location(package.traits, &package.place, &package.name),
     }
 }
 

@@ -1,8 +1,9 @@
 //! What the fixed records say of fields that are kept as literals.
 
-use crate::Package;
-use crate::json::Json;
+use dx_core::json::Json;
+
 use crate::layout::pack_version;
+use crate::model::Package;
 
 const SYSTEMS: [&str; 8] = [
     "aix", "android", "darwin", "freebsd", "linux", "openbsd", "sunos", "win32",
@@ -66,7 +67,7 @@ pub fn node_version(root: &Package) -> Option<u64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Contents;
+    use crate::model::Contents;
 
     #[test]
     fn hints_follow_the_fields() {

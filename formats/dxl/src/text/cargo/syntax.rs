@@ -2,9 +2,14 @@
 
 use toml::{Table, Value};
 
+/// The keys of the document's fields.
+pub const TOP: &str = "top";
+pub const UNUSED_PATCH: &str = "patch.unused";
+pub const METADATA: &str = "metadata";
+
 pub fn quote(text: &str) -> String {
     // JSON's escapes are all TOML's too. TOML also forbids a bare DEL.
-    crate::json::quote(text).replace('\x7f', "\\u007f")
+    dx_core::json::quote(text).replace('\x7f', "\\u007f")
 }
 
 pub fn key(name: &str) -> String {

@@ -1,10 +1,9 @@
 //! From packages to the text that cargo writes.
 
-use super::syntax::quote;
-use super::{METADATA, TOP, UNUSED_PATCH};
+use super::syntax::{METADATA, TOP, UNUSED_PATCH, quote};
 use crate::layout::Traits;
+use crate::model::{Checksum, Contents, Package};
 use crate::url::without_fragment;
-use crate::{Checksum, Contents, Package};
 
 pub fn export(contents: &Contents) -> String {
     let document = &contents.document;

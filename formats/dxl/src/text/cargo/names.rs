@@ -1,24 +1,10 @@
-//! `Cargo.lock`.
-
-mod edit;
-mod export;
-mod import;
-mod syntax;
+//! Which package a dependency string of `Cargo.lock` means.
 
 use std::cell::OnceCell;
 use std::collections::HashMap;
 
-pub use edit::{from_crates, replace};
-pub use export::export;
-pub use import::import;
-
-use crate::Package;
+use crate::model::Package;
 use crate::url::without_fragment;
-
-/// The keys of the document's fields.
-const TOP: &str = "top";
-const UNUSED_PATCH: &str = "patch.unused";
-const METADATA: &str = "metadata";
 
 /// Splits `name version (source)` after the name.
 pub fn split_id(id: &str) -> (&str, &str) {
@@ -92,7 +78,7 @@ impl<'a> Namesakes<'a> {
     }
 
     /// The range that cargo writes: all of it in version 1, later only what tells packages apart.
-    fn spell(&self, version: &str, source: &str, format_version: u32) -> String {
+    pub(super) fn spell(&self, version: &str, source: &str, format_version: u32) -> String {
         let sources = self.0.get(version).map_or(0, |sources| sources.all.len());
         if (format_version == 1 || sources > 1) && !source.is_empty() {
             format!("{version} ({})", without_fragment(source))

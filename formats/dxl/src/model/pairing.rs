@@ -3,7 +3,9 @@
 use std::collections::{HashMap, VecDeque};
 use std::hash::Hash;
 
-use crate::{Contents, Ecosystem, Package};
+use super::contents::Contents;
+use super::ecosystem::Ecosystem;
+use super::package::Package;
 
 /// Pairs packages in rounds, each with a looser key than the one before.
 pub struct Pairing<'a> {

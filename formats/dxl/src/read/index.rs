@@ -2,8 +2,8 @@
 
 use dx_core::{Refusal, Result};
 
+use super::heap::Heap;
 use crate::layout::{EdgeRecord, Header, OptionU24, Record, Slot, Traits, hash_text, probes};
-use crate::read::Heap;
 
 /// Chance never needs this many. Names made to collide would take quadratic time without it.
 const MAX_PROBES: usize = 256;

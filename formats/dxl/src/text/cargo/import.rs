@@ -4,12 +4,13 @@ use dx_core::Result;
 use toml::{Table, Value};
 
 use super::export::{checksum_key, write_package};
-use super::syntax::{assignment, inline, key, sorted};
-use super::{METADATA, TOP, UNUSED_PATCH, split_id};
-use crate::contents::{Document, not_a_lock_file, tail_of, unsupported};
+use super::names::split_id;
+use super::syntax::{METADATA, TOP, UNUSED_PATCH, assignment, inline, key, sorted};
+use crate::error::{malformed, not_a_lock_file, unsupported};
 use crate::layout::Traits;
-use crate::package::Field;
-use crate::{Checksum, Contents, DependencyKind, Ecosystem, Package, Requirement, malformed};
+use crate::model::{
+    Checksum, Contents, DependencyKind, Document, Ecosystem, Field, Package, Requirement,
+};
 
 pub fn import(text: &str) -> Result<Contents> {
     let mut top: Table = text.parse().map_err(|error| syntax_error(text, &error))?;
@@ -30,7 +31,12 @@ pub fn import(text: &str) -> Result<Contents> {
     later_fields.extend(take_metadata(&mut top, &mut packages));
     let format_version = match top.get("version") {
         Some(Value::Integer(version @ 1..=4)) => *version as u32,
-        Some(other) => return Err(unsupported(Ecosystem::Cargo, inline(other.clone()))),
+        Some(other) => {
+            return Err(unsupported(
+                Ecosystem::Cargo.file_name(),
+                inline(other.clone()),
+            ));
+        }
         None if packages.iter().any(is_written_as_version_2) => 2,
         None => 1,
     };
@@ -48,7 +54,7 @@ pub fn import(text: &str) -> Result<Contents> {
             format_version,
             fields,
             head: text.split_inclusive('\n').take_while(is_comment).collect(),
-            tail: tail_of(text),
+            tail: Document::tail_of(text),
         },
         packages,
     })

@@ -3,8 +3,10 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use super::checksum::Checksum;
+use super::ecosystem::Ecosystem;
+use super::node_modules;
 use crate::layout::Traits;
-use crate::{Checksum, Ecosystem, npm};
 
 /// Why one package needs another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -28,6 +30,16 @@ impl DependencyKind {
             Self::Development => "development",
             Self::Optional => "optional",
             Self::Peer => "peer",
+        }
+    }
+
+    /// The key under which npm lists requirements of this kind.
+    pub(crate) fn npm_key(self) -> &'static str {
+        match self {
+            Self::Production => "dependencies",
+            Self::Development => "devDependencies",
+            Self::Optional => "optionalDependencies",
+            Self::Peer => "peerDependencies",
         }
     }
 
@@ -119,10 +131,14 @@ impl Package {
 
     /// The npm package at `location`, such as `node_modules/a/node_modules/@scope/b`.
     pub fn npm(location: &str, version: impl Into<String>) -> Self {
-        let (traits, place, name) = match npm::split_location(location) {
+        let (traits, place, name) = match node_modules::split_location(location) {
             Some((place, name)) => (Traits::NESTED, place, name),
             None if location.is_empty() => (Traits::ROOT, "", ""),
-            None => (Traits::default(), location, npm::folder_name(location)),
+            None => (
+                Traits::default(),
+                location,
+                node_modules::folder_name(location),
+            ),
         };
         Self {
             ecosystem: Ecosystem::Npm,
@@ -171,7 +187,7 @@ impl Package {
         };
         self.requirements
             .insert(at.unwrap_or(self.requirements.len()), requirement);
-        self.without_literals(&[npm::requirements_key(kind), "requires"])
+        self.without_literals(&[kind.npm_key(), "requires"])
     }
 
     /// Removes every requirement of that name.
@@ -179,7 +195,7 @@ impl Package {
     pub fn without_requirement(mut self, name: &str) -> Self {
         let mut keys = vec!["requires"];
         let removed = self.requirements.extract_if(.., |old| old.name == name);
-        keys.extend(removed.map(|old| npm::requirements_key(old.kind)));
+        keys.extend(removed.map(|old| old.kind.npm_key()));
         self.without_literals(&keys)
     }
 
@@ -219,7 +235,7 @@ impl Package {
     /// Where npm installs it, from the root of the project. `None` for Cargo.
     pub fn location(&self) -> Option<Cow<'_, str>> {
         (self.ecosystem == Ecosystem::Npm)
-            .then(|| npm::location(self.traits, &self.place, &self.name))
+            .then(|| node_modules::location(self.traits, &self.place, &self.name))
     }
 
     /// What it stands for: the location that an npm link points to, or Cargo's `replace`.

@@ -2,10 +2,9 @@
 
 use std::collections::HashMap;
 
+use dx_core::json::Json;
 use dx_core::{Refusal, Result};
 use globset::{GlobBuilder, GlobSet};
-
-use crate::json::Json;
 
 /// Of all patterns with wildcards together. Each is compiled, which takes far more memory than its text.
 const MAX_GLOB_BYTES: usize = 16 << 10;

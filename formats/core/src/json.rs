@@ -6,32 +6,40 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use dx_core::{Refusal, Result};
+use crate::{Error, Refusal, Result};
 
-use crate::malformed;
-
+/// How deeply values may be nested.
 pub const MAX_DEPTH: usize = 256;
 
+/// The keys of an object with their values, in order.
 pub type Members<'a> = Vec<(Cow<'a, str>, Json<'a>)>;
 
+/// A JSON value that borrows from its text.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Json<'a> {
     /// A number, `true`, `false`, `null`, or a string that is not Unicode, as written.
     Token(&'a str),
+    /// A string, with its escapes undone.
     String(Cow<'a, str>),
+    /// An array.
     Array(Vec<Json<'a>>),
+    /// An object. No key stands twice in one that was parsed.
     Object(Members<'a>),
 }
 
 impl<'a> Json<'a> {
+    /// The value `true`.
     pub const TRUE: Self = Self::Token("true");
 
+    /// Reads one value. As in JavaScript, a repeated key keeps its first place and its last value.
     pub fn parse(text: &'a str) -> Result<Self> {
         serde_json::from_str::<serde::de::IgnoredAny>(text)
             .map_err(|error| malformed(format!("invalid JSON: {error}")))?;
         Splitter { rest: text }.value(0)
     }
 
+    /// A string.
     pub fn string(text: impl Into<Cow<'a, str>>) -> Self {
         Self::String(text.into())
     }
@@ -42,6 +50,7 @@ impl<'a> Json<'a> {
         Self::Object(members.into_iter().filter_map(present).collect())
     }
 
+    /// The text of a string.
     pub fn as_str(&self) -> Option<&str> {
         match self {
             Self::String(text) => Some(text),
@@ -49,6 +58,7 @@ impl<'a> Json<'a> {
         }
     }
 
+    /// The members of an object.
     pub fn as_object(&self) -> Option<&Members<'a>> {
         match self {
             Self::Object(members) => Some(members),
@@ -56,6 +66,7 @@ impl<'a> Json<'a> {
         }
     }
 
+    /// The value at `key` of an object.
     pub fn get(&self, key: &str) -> Option<&Self> {
         let (_, value) = self.as_object()?.iter().find(|(name, _)| name == key)?;
         Some(value)
@@ -143,6 +154,7 @@ impl<'a> Json<'a> {
     }
 }
 
+/// `text` as a JSON string.
 pub fn quote(text: &str) -> String {
     serde_json::to_string(text).expect("a string can be written as JSON")
 }
@@ -216,7 +228,12 @@ impl<'a> Splitter<'a> {
     }
 }
 
-pub fn too_deep() -> dx_core::Error {
+fn malformed(message: String) -> Error {
+    Refusal::SchemaInvalid.because(message)
+}
+
+/// The refusal of nesting past [`MAX_DEPTH`].
+pub fn too_deep() -> Error {
     Refusal::LimitExceeded.because(format!(
         "the JSON is nested more than {MAX_DEPTH} levels deep"
     ))
