@@ -20,6 +20,7 @@
 //! ```
 
 mod arcx;
+mod checksums;
 mod classic;
 mod cpac;
 pub mod cpac_transforms;
@@ -28,6 +29,7 @@ mod dxl;
 mod dxp;
 pub mod kit;
 mod lizard;
+mod minisign;
 mod relay;
 mod runner;
 
@@ -43,12 +45,18 @@ pub fn suites() -> Vec<Suite> {
         dxl::suite(),
         classic::tar_gz(),
         classic::tar_zst(),
+        classic::tar_xz(),
+        classic::tar_bz2(),
+        classic::tar(),
+        classic::lone(),
         classic::zip(),
         arcx::suite(),
         dompkg::suite(),
         lizard::suite(),
         cpac::suite(),
         cpac::archive::suite(),
+        checksums::suite(),
+        minisign::suite(),
     ]
 }
 

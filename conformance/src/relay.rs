@@ -12,6 +12,7 @@ use crate::kit::{self, Archiver, Damage, Sample, trees};
 const FORMATS: &[&dyn Format] = &[
     &dx_arcx::Arcx,
     &dx_classic::TarGz,
+    &dx_classic::TarXz,
     &dx_classic::TarZst,
     &dx_classic::Zip,
     &dx_cpac::Cpar,

@@ -78,7 +78,7 @@ impl Description {
                 failure.context(format_args!("`{}`", path.display()))
             });
         }
-        let artifact = Artifact::from_bytes(path, bytes, &context.read)?;
+        let artifact = Artifact::from_bytes(path, bytes, &context.as_installers_read())?;
         ArchiveDescription::of(&artifact, with_view, context).map(|it| Self::Archive(it.into()))
     }
 }

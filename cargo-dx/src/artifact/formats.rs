@@ -7,11 +7,12 @@ use dx_core::{Format, Refusal};
 use crate::error::{Code, Failure, Result};
 use crate::system::progress::Progress;
 
-/// The formats in this build. The first is the default.
+/// The formats that this build writes and reads. The first is the default.
 static FORMATS: &[&dyn Format] = &[
     &dx_dxp::Dxp,
     &dx_classic::TarGz,
     &dx_classic::TarZst,
+    &dx_classic::TarXz,
     &dx_classic::Zip,
     &dx_arcx::Arcx,
     #[cfg(feature = "dompkg")]
@@ -49,8 +50,15 @@ struct Optional {
     feature: &'static str,
 }
 
-/// How many bytes [`recognize`] wants to see.
+/// How many bytes tell a format that has a magic number.
 pub(crate) const HEAD_LEN: usize = 8;
+
+/// Every format that is read. Plain tar comes first: it starts with the name of a file, which may
+/// spell another format's magic.
+fn readable() -> impl Iterator<Item = &'static dyn Format> {
+    let only_read: [&dyn Format; 2] = [&dx_classic::Tar, &dx_classic::TarBz2];
+    only_read.into_iter().chain(FORMATS.iter().copied())
+}
 
 pub(crate) fn default_format() -> &'static dyn Format {
     FORMATS[0]
@@ -107,7 +115,7 @@ pub(crate) fn for_output(
 
 /// Whether a file that starts with `head` is an archive, if only for a build with other features.
 pub(crate) fn is_archive(head: &[u8]) -> bool {
-    FORMATS.iter().any(|format| format.recognizes(head))
+    readable().any(|format| format.recognizes(head))
         || OPTIONAL
             .iter()
             .any(|optional| head.starts_with(optional.magic))
@@ -115,8 +123,8 @@ pub(crate) fn is_archive(head: &[u8]) -> bool {
 
 /// The format of a file that starts with `head`. Its name plays no part.
 pub(crate) fn recognize(head: &[u8]) -> Result<&'static dyn Format> {
-    if let Some(format) = FORMATS.iter().find(|format| format.recognizes(head)) {
-        return Ok(*format);
+    if let Some(format) = readable().find(|format| format.recognizes(head)) {
+        return Ok(format);
     }
     if let Some(optional) = OPTIONAL
         .iter()
@@ -139,6 +147,12 @@ pub(crate) fn recognize(head: &[u8]) -> Result<&'static dyn Format> {
             .because("this is one file in a CPAC frame, not an archive")
             .with_hint(format!("open it with `cargo dx {command}`"))
             .into());
+    }
+    if dx_classic::Zip::has_prefix(head) {
+        return Ok(&dx_classic::Zip);
+    }
+    if let Some(refusal) = super::unread::refusal(head) {
+        return Err(refusal.into());
     }
     let fault = if head.is_empty() {
         "the file is empty"
@@ -171,7 +185,7 @@ pub(crate) fn check_output_name(
         );
     }
     let is_other_archive = output.extension().is_some_and(|ending| {
-        ["tar", "xz", "txz", "bz2", "gz", "zst", "7z", "rar"]
+        ["tar", "xz", "tbz2", "tbz", "bz2", "gz", "zst", "7z", "rar"]
             .iter()
             .any(|it| ending == *it)
     });

@@ -4,6 +4,7 @@ use std::fs;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use dx_classic::{Lone, Tar};
 use dx_core::keys::{PublicKey, sshsig};
 use dx_core::{Archive, Bytes, EntryDigest, EntryPath, Format, IoContext, ReadOptions, Sink};
 
@@ -35,14 +36,45 @@ pub(crate) fn read_input(path: &Path) -> Result<Bytes> {
 
 /// Delivers the archive on standard input to `sink` as it arrives.
 pub(crate) fn stream_stdin(options: &ReadOptions, sink: &dyn Sink) -> Result<()> {
-    let mut stdin = io::stdin().lock();
-    let mut head = Vec::new();
-    stdin
-        .by_ref()
-        .take(formats::HEAD_LEN as u64)
-        .read_to_end(&mut head)?;
-    let format = formats::recognize(&head).map_err(|failure| failure.context("standard input"))?;
-    Ok(format.stream(&mut head.chain(stdin), options, sink)?)
+    let mut start = Start {
+        input: io::stdin().lock(),
+        head: Vec::new(),
+    };
+    let format = start.format();
+    let format = format.map_err(|failure| failure.context("standard input"))?;
+    Ok(format.stream(&mut start.head.chain(start.input), options, sink)?)
+}
+
+/// A pipe, with a copy of what has been read from it to tell its format.
+struct Start<R> {
+    input: R,
+    head: Vec<u8>,
+}
+
+impl<R: Read> Start<R> {
+    /// Reads no further than it must, since the rest may not have been sent yet.
+    fn format(&mut self) -> Result<&'static dyn Format> {
+        if let Some(lone) = Lone::detect(&mut *self) {
+            return Ok(lone);
+        }
+        for len in [formats::HEAD_LEN, Tar::HEAD_LEN] {
+            let missing = len.saturating_sub(self.head.len());
+            let mut more = self.input.by_ref().take(missing as u64);
+            more.read_to_end(&mut self.head)?;
+            if formats::is_archive(&self.head) {
+                break;
+            }
+        }
+        formats::recognize(&self.head)
+    }
+}
+
+impl<R: Read> Read for Start<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let len = self.input.read(out)?;
+        self.head.extend(&out[..len]);
+        Ok(len)
+    }
 }
 
 impl Artifact {
@@ -53,10 +85,18 @@ impl Artifact {
 
     pub fn from_bytes(path: &Path, bytes: Bytes, options: &ReadOptions) -> Result<Self> {
         let named = |failure: Failure| failure.context(format_args!("`{}`", path.display()));
-        let format = formats::recognize(&bytes).map_err(named)?;
-        let archive = format
-            .open(bytes.clone(), options)
-            .map_err(|error| named(error.into()))?;
+        let (format, archive): (&dyn Format, _) = match Lone::detect(&bytes[..]) {
+            Some(lone) if is_stdin(path) => (lone, lone.open(bytes.clone(), options)),
+            Some(lone) => {
+                let name = path.file_name().unwrap_or_default().to_string_lossy();
+                (lone, lone.open_as(&name, bytes.clone(), options))
+            }
+            None => {
+                let format = formats::recognize(&bytes).map_err(named)?;
+                (format, format.open(bytes.clone(), options))
+            }
+        };
+        let archive = archive.map_err(|error| named(error.into()))?;
         Ok(Self {
             path: path.to_owned(),
             bytes,

@@ -11,6 +11,7 @@ mod output;
 mod recipe;
 pub(crate) mod record;
 mod signer;
+mod unread;
 
 use std::path::{Path, PathBuf};
 

@@ -35,6 +35,8 @@ pub(crate) struct Rules {
     pub sets_c_flags: bool,
     /// Whether install names, object paths, import symbols and PDB identities are kept from varying.
     pub pins_linkers: bool,
+    /// The formats that came after it, which a release of its time could not open.
+    pub later_formats: &'static [&'static str],
 }
 
 const FIRST: Rules = Rules {
@@ -45,6 +47,7 @@ const FIRST: Rules = Rules {
     exports_target_directory: true,
     sets_c_flags: true,
     pins_linkers: false,
+    later_formats: &["tar.xz"],
 };
 
 const SECOND: Rules = Rules {
@@ -55,6 +58,7 @@ const SECOND: Rules = Rules {
     exports_target_directory: false,
     sets_c_flags: false,
     pins_linkers: true,
+    later_formats: &[],
 };
 
 impl Recipe {
@@ -71,6 +75,16 @@ impl Recipe {
     /// Whether a record leaves the field out.
     pub fn is_implied(&self) -> bool {
         *self == Self::default()
+    }
+
+    /// Refuses a format that is younger than this recipe.
+    pub fn check_format(self, name: &str) -> Result<()> {
+        if !self.rules().later_formats.contains(&name) {
+            return Ok(());
+        }
+        let message = format!("recipe {} has no {name}", u64::from(self));
+        Err(crate::error::Failure::usage(message)
+            .with_hint("choose another format, or leave out `--recipe`"))
     }
 
     /// How this recipe writes a container.

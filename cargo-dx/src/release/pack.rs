@@ -49,6 +49,7 @@ impl<'a> Plan<'a> {
             (None, Some(name)) => formats::by_name(name)?,
             (None, None) => formats::default_format(),
         };
+        options.recipe.check_format(format.name())?;
         let level = options
             .level
             .or_else(|| settings.iter().find_map(|settings| settings.level))

@@ -12,12 +12,14 @@ use super::{TAR_GZ, ZIP, name_lengths};
 use crate::kit::{self, Archiver, Sample, Tool, samples};
 use crate::{Skip, Suite};
 
-const fn tool(name: &'static str, install: &'static str) -> Tool {
+pub(super) const fn tool(name: &'static str, install: &'static str) -> Tool {
     Tool { name, install }
 }
 
 const TAR: Tool = tool("tar", "apt-get install tar");
 const ZSTD: Tool = tool("zstd", "apt-get install zstd");
+pub(super) const XZ: Tool = tool("xz", "apt-get install xz-utils");
+const BZIP2: Tool = tool("bzip2", "apt-get install bzip2");
 const INFO_ZIP: Tool = tool("zip", "apt-get install zip");
 const UNZIP: Tool = tool("unzip", "apt-get install unzip");
 
@@ -29,7 +31,7 @@ fn gnu_tar() -> Result<Command> {
 }
 
 /// Fails unless `format` finds in `file` what is in the folder `root`.
-fn same_as_folder(format: Archiver, file: &[u8], root: &Path) -> Result<()> {
+pub(super) fn same_as_folder(format: Archiver, file: &[u8], root: &Path) -> Result<()> {
     let on_disk = format.expect(&dx_core::scan(root, |_| true)?.tree.into())?;
     let read = format.read(file)?;
     ensure!(read == on_disk, "read {read}, but the folder has {on_disk}");
@@ -81,15 +83,26 @@ fn extractable() -> [Sample; 3] {
     [samples::kinds(), samples::names(), large]
 }
 
+/// GNU tar with the option `compression`, if the program that it then starts is there too.
+fn gnu_tar_with(compression: &str) -> Result<Command> {
+    let helpers = [("--zstd", ZSTD), ("--xz", XZ), ("--bzip2", BZIP2)];
+    if let Some((_, helper)) = helpers.iter().find(|(option, _)| *option == compression) {
+        helper.command()?;
+    }
+    let mut tar = gnu_tar()?;
+    tar.arg(compression);
+    Ok(tar)
+}
+
+pub(super) fn reads_gnu_tar(suite: &mut Suite, format: Archiver, compression: &'static str) {
+    suite.interop("reads-gnu-tar", move || {
+        let arguments = ["-cf", "../archive.out", "."];
+        they_create(format, gnu_tar_with(compression)?.args(arguments))
+    });
+}
+
 pub(super) fn tar(suite: &mut Suite, format: Archiver, compression: &'static str) {
-    let tar = move || {
-        if compression == "--zstd" {
-            ZSTD.command()?;
-        }
-        let mut tar = gnu_tar()?;
-        tar.arg(compression);
-        anyhow::Ok(tar)
-    };
+    let tar = move || gnu_tar_with(compression);
     suite.interop("gnu-tar-extracts-ours", move || {
         extractable()
             .iter()
@@ -107,9 +120,7 @@ pub(super) fn tar(suite: &mut Suite, format: Archiver, compression: &'static str
         )?;
         kit::same_bytes(expected.as_bytes(), &listed)
     });
-    suite.interop("reads-gnu-tar", move || {
-        they_create(format, tar()?.args(["-cf", "../archive.out", "."]))
-    });
+    reads_gnu_tar(suite, format, compression);
 }
 
 pub(super) fn tar_dialects(suite: &mut Suite) {

@@ -1,10 +1,14 @@
-//! tar.gz, tar.zst and zip.
+//! Tar in each compression, one compressed file, and zip.
 
 mod interop;
+mod lone;
+mod only_read;
 mod raw_tar;
 mod raw_zip;
 mod tar_reading;
 mod tar_vectors;
+mod xz;
+mod zip_found;
 mod zip_vectors;
 
 use anyhow::{Result, ensure};
@@ -12,6 +16,9 @@ use dx_classic::{TarGz, TarZst, Zip};
 use dx_core::EntryKind::{File, Symlink};
 use dx_core::{Format, Level, Refusal};
 
+pub(crate) use self::lone::suite as lone;
+pub(crate) use self::only_read::{tar, tar_bz2};
+pub(crate) use self::xz::suite as tar_xz;
 use crate::Suite;
 use crate::kit::{self, Archiver, Damage, Sample, samples};
 
@@ -19,7 +26,7 @@ const TAR_GZ: Archiver = Archiver::new(&TarGz, Damage::Harmless);
 const TAR_ZST: Archiver = Archiver::new(&TarZst, Damage::Harmless);
 const ZIP: Archiver = Archiver::new(&Zip, Damage::ContentKept);
 
-/// The tar layer is the same in both compressions, so its vectors are in this suite alone.
+/// The tar layer is the same in every compression, so its vectors are in this suite alone.
 pub(crate) fn tar_gz() -> Suite {
     let mut suite = TAR_GZ.suite();
     TAR_GZ
@@ -118,12 +125,16 @@ pub(crate) fn zip() -> Suite {
     let mut suite = ZIP.suite();
     zip_vectors::untidy(&mut suite);
     zip_vectors::invalid(&mut suite);
+    zip_found::add(&mut suite);
     suite.exhaustive("hazards-are-told", zip_vectors::hazards_are_told);
     suite.exhaustive("ours-has-no-hazards", || check_no_hazards(&Zip, ZIP));
     suite.determinism("levels", || check_levels(ZIP));
     suite.determinism("fields-by-offset", check_zip_fields);
     interop::zip(&mut suite);
-    suite.fuzz("zip", |input| ZIP.fuzz(input));
+    suite.fuzz("zip", |input| {
+        ZIP.fuzz(input);
+        zip_found::fuzz_deflate64(input);
+    });
     suite
 }
 

@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 use std::ops::Bound;
 
-use dx_core::{Duplicates, Entry, EntryGuard, EntryKind, EntryPath, ReadOptions, Refusal, Result};
+use dx_core::{
+    Duplicates, Entry, EntryGuard, EntryKind, EntryPath, ReadOptions, Refusal, Remedy, Result,
+};
 
-use crate::omissions::Omissions;
+use crate::omissions::{Omissions, Tally};
 
 /// Collects entries, each with the `Source` of its content.
 pub(crate) struct Catalog<Source> {
@@ -13,6 +15,8 @@ pub(crate) struct Catalog<Source> {
     duplicates: Duplicates,
     entries: BTreeMap<EntryPath, (EntryKind, u64, Source)>,
     notices: Notices,
+    /// Guesses that reading had to make. They become notices.
+    pub(crate) doubts: Tally,
     pub(crate) omissions: Omissions,
 }
 
@@ -47,6 +51,7 @@ impl<Source> Catalog<Source> {
             duplicates: options.duplicates,
             entries: BTreeMap::new(),
             notices: Notices::default(),
+            doubts: Tally::default(),
             omissions: Omissions::default(),
         }
     }
@@ -71,9 +76,10 @@ impl<Source> Catalog<Source> {
     /// Refuses a `fault` that tools disagree on, unless the caller takes archives as installers do.
     pub(crate) fn tolerate(&mut self, refusal: Refusal, fault: &str, outcome: &str) -> Result<()> {
         if self.duplicates == Duplicates::Refuse {
-            return Err(refusal.because(fault).with_hint(format!(
-                "`cargo dx convert` makes a tidy copy, in which {outcome}"
-            )));
+            return Err(refusal.because(fault).with_remedy(
+                Remedy::Repack,
+                format!("for a tidy copy, in which {outcome}, repack it"),
+            ));
         }
         self.notices.push(format!("{fault}; {outcome}"));
         Ok(())
@@ -85,6 +91,13 @@ impl<Source> Catalog<Source> {
         self.notices
             .push(format!("{path:?} is {what} and was left out"));
         self.omissions.hazards.add(what, path);
+    }
+
+    /// Leaves out the `len` bytes before the first member. They may be a program.
+    pub(crate) fn skip_prefix(&mut self, len: usize) {
+        let what = format!("{len} bytes before the first member");
+        self.notices.push(format!("{what} were left out"));
+        self.omissions.hazards.add(what, ".");
     }
 
     /// The kind, size and source that `path` has so far.
@@ -114,7 +127,7 @@ impl<Source> Catalog<Source> {
             .collect();
         Contents {
             entries,
-            notices: self.notices.into_lines(),
+            notices: [self.notices.into_lines(), self.doubts.lines()].concat(),
             omissions: self.omissions,
         }
     }

@@ -20,7 +20,8 @@ pub trait Format: Sync {
     /// What the format can hold.
     fn capabilities(&self) -> Capabilities;
 
-    /// Whether a file that starts with `head` is of this format. Eight bytes are enough.
+    /// Whether a file that starts with `head` is of this format. Eight bytes are enough,
+    /// except for a format without a magic number, which says how many it needs.
     fn recognizes(&self, head: &[u8]) -> bool;
 
     /// Writes `tree` to `out`, which is empty.

@@ -49,7 +49,10 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
         artifact::stream_stdin(&context.read, &sink)?;
         sink.lock().0.take()
     } else {
-        read(&Artifact::open(&args.file, &context.read)?, &path, out)?
+        let artifact = Artifact::open(&args.file, &context.as_installers_read())?;
+        let entry = read(&artifact, &path, out)?;
+        artifact.warn_of_notices(context.progress());
+        entry
     };
     out.flush()?;
     let entry = entry

@@ -27,7 +27,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
-    let artifact = Artifact::open(&args.file, &context.read)?;
+    let artifact = Artifact::open(&args.file, &context.as_installers_read())?;
     let long = args.long || context.shell.is_verbose();
     let report = Report::new().with("format", artifact.format.name());
     let mut text = Text::new();

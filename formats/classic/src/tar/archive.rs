@@ -1,4 +1,4 @@
-//! A compressed tar behind the traits of core.
+//! A tar behind the traits of core.
 //!
 //! A tar has no table of contents, and its checksum comes last, so any question takes a whole pass.
 //! Most archives need just that one. Hard links and repeated paths take a second.
@@ -11,8 +11,8 @@ use dx_core::{
     Sha256, Sink, Verified,
 };
 
-use super::decoder::{Compression, Decoder, ReadAhead};
 use super::walk::{self, Index, Source};
+use crate::compression::{Compression, Decoder, ReadAhead};
 
 /// Below this many compressed bytes, a second thread costs more than it saves.
 const READ_AHEAD_FROM: usize = 128 << 10;

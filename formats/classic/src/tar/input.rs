@@ -2,9 +2,10 @@
 
 use std::io::{BufRead, BufReader, Read};
 
-use dx_core::{Error, Limits, Refusal, Result};
+use dx_core::{Limits, Result};
 
 use super::BLOCK;
+use crate::compression::cut_short;
 
 /// Headers and padding that a member may have before they count against the limit on tables.
 const ALLOWANCE_PER_MEMBER: u64 = 8 * BLOCK as u64;
@@ -90,10 +91,4 @@ impl<'a> Input<'a> {
             self.overhead.saturating_sub(allowance),
         )
     }
-}
-
-pub(super) fn cut_short() -> Error {
-    Refusal::InvalidOffsets
-        .because("the archive is cut short")
-        .with_hint("copy or download it again")
 }

@@ -6,10 +6,11 @@
 use dx_core::{EntryKind, EntryPath, Error, Refusal, Result};
 use tar::Header;
 
-use super::input::{Input, cut_short};
+use super::input::Input;
 use super::pax::Pax;
 use super::sparse::Extents;
 use super::{BLOCK, MAX_NUMBER, ambiguous, fields};
+use crate::compression::cut_short;
 use crate::omissions::{Attributes, Dispute};
 
 /// The largest extended header. Real ones are large only for attributes and sparse maps.
@@ -228,6 +229,13 @@ fn dispute(header: &Header, pax: &Pax) -> Option<Dispute> {
         _ if pax.link.is_some() && !matches!(flag, b'1' | b'2') => Some(Dispute::Extension),
         _ => mode(header).is_none().then_some(Dispute::Mode),
     }
+}
+
+/// Whether `bytes` start with a header whose checksum is right.
+pub(crate) fn starts_with_header(bytes: &[u8]) -> bool {
+    bytes
+        .first_chunk()
+        .is_some_and(|block| checked(block).is_ok())
 }
 
 /// Accepts the sum of unsigned bytes, and the sum of signed ones that some old writers took.

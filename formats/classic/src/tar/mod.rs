@@ -1,7 +1,6 @@
-//! Tar archives inside gzip or Zstandard.
+//! Tar archives, compressed or not.
 
 mod archive;
-mod decoder;
 mod fields;
 mod input;
 mod layout;
@@ -17,14 +16,15 @@ use std::ops::Range;
 use dx_core::{Error, Refusal};
 
 pub(crate) use archive::open;
-pub(crate) use decoder::Compression;
+pub(crate) use members::starts_with_header;
 pub(crate) use pipe::stream;
-pub(crate) use write::{write_gzip, write_zstd};
+pub(crate) use walk::scratch;
+pub(crate) use write::{write_gzip, write_xz, write_zstd};
 
 /// Headers have this size, and content is padded to a multiple of it.
-const BLOCK: usize = 512;
+pub(crate) const BLOCK: usize = 512;
 
-const MAGIC: Range<usize> = 257..265;
+pub(crate) const MAGIC: Range<usize> = 257..265;
 const PREFIX: Range<usize> = 345..500;
 
 /// The largest size or time that eleven octal digits hold.

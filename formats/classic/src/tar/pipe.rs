@@ -1,4 +1,4 @@
-//! A compressed tar that is still arriving.
+//! A tar that is still arriving.
 
 use std::cell::RefCell;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -6,8 +6,8 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use dx_core::{Bytes, Duplicates, Error, Limits, ReadOptions, Result, Sink};
 use tempfile::SpooledTempFile;
 
-use super::decoder::{Compression, Decoder};
 use super::walk;
+use crate::compression::{Compression, Decoder};
 
 pub(crate) fn stream(
     compression: Compression,

@@ -3,8 +3,9 @@
 use dx_core::{Error, Refusal, Result};
 use tar::{GnuExtSparseHeader, GnuSparseHeader, Header};
 
-use super::input::{Input, cut_short};
+use super::input::Input;
 use super::{BLOCK, fields, padding, pax};
+use crate::compression::cut_short;
 
 const MAX_RUNS: usize = 1 << 20;
 

@@ -10,6 +10,7 @@ use dx_core::{
 use super::input::Input;
 use super::members::{self, Body, Record};
 use crate::catalog::{Catalog, Contents};
+use crate::compression::cut_short;
 
 /// What a whole pass has learned.
 pub(super) struct Index {
@@ -155,7 +156,7 @@ pub(super) fn deliver<'a, R: Read>(
     let mut input = Input::new(&mut tar, options.limits);
     let mut count = 0;
     while !by_member.is_empty() {
-        let record = members::next(&mut input)?.ok_or_else(super::input::cut_short)?;
+        let record = members::next(&mut input)?.ok_or_else(cut_short)?;
         let Record::Member(member) = record else {
             continue;
         };
@@ -186,7 +187,7 @@ pub(super) fn deliver<'a, R: Read>(
 }
 
 /// Room for bytes that are needed again: in memory while they are few.
-pub(super) fn scratch() -> tempfile::SpooledTempFile {
+pub(crate) fn scratch() -> tempfile::SpooledTempFile {
     tempfile::spooled_tempfile(8 << 20)
 }
 

@@ -1,15 +1,17 @@
 //! Compressing a tar in pieces, on all cores.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use dx_core::{Level, Output, Result, Tree, WriteOptions, pipeline};
 
 use super::layout::Layout;
+use crate::compression::xz;
 use crate::deflate::Deflater;
 
 /// Each piece starts without history, so pieces are large unless that would leave cores idle.
-const MAX_PIECE: u64 = 4 << 20;
-const MIN_PIECE: u64 = 512 << 10;
+const PIECE: RangeInclusive<u64> = 512 << 10..=4 << 20;
+/// xz looks further back, and so loses more at a cut.
+const XZ_PIECE: RangeInclusive<u64> = 1 << 20..=8 << 20;
 const PIECES_WANTED: u64 = 4;
 
 /// A thread holds one piece and up to two results.
@@ -18,9 +20,9 @@ const MAX_THREADS: usize = 16;
 const MAX_THREADS_FOR_BEST_ZSTD: usize = 3;
 
 /// Cuts `len` bytes into pieces of equal size. The cuts depend on nothing else.
-fn pieces(len: u64) -> impl Iterator<Item = Range<u64>> + Send {
-    let count = (len / MIN_PIECE).clamp(1, PIECES_WANTED);
-    let size = len.div_ceil(count.max(len.div_ceil(MAX_PIECE)));
+fn pieces(len: u64, sizes: RangeInclusive<u64>) -> impl Iterator<Item = Range<u64>> + Send {
+    let count = (len / sizes.start()).clamp(1, PIECES_WANTED);
+    let size = len.div_ceil(count.max(len.div_ceil(*sizes.end())));
     (0..len.div_ceil(size)).map(move |index| index * size..len.min((index + 1) * size))
 }
 
@@ -33,7 +35,7 @@ pub(crate) fn write_gzip(tree: &Tree, options: &WriteOptions, out: &mut dyn Outp
     out.write_all(&HEADER)?;
     pipeline::ordered(
         options.threads.at_most(MAX_THREADS),
-        pieces(layout.len()),
+        pieces(layout.len(), PIECE),
         || (Deflater::new(options.level), Vec::new()),
         |(deflater, plain), range| {
             let last = range.end == layout.len();
@@ -62,7 +64,7 @@ pub(crate) fn write_zstd(tree: &Tree, options: &WriteOptions, out: &mut dyn Outp
     let layout = Layout::new(tree, options.epoch)?;
     pipeline::ordered(
         options.threads.at_most(max_threads),
-        pieces(layout.len()),
+        pieces(layout.len(), PIECE),
         || (zstd::bulk::Compressor::default(), Vec::new()),
         |(compressor, plain), range| {
             layout.fill(range, plain)?;
@@ -72,4 +74,25 @@ pub(crate) fn write_zstd(tree: &Tree, options: &WriteOptions, out: &mut dyn Outp
         },
         |frame| Ok(out.write_all(&frame)?),
     )
+}
+
+/// Writes one stream, with a block for each piece.
+pub(crate) fn write_xz(tree: &Tree, options: &WriteOptions, out: &mut dyn Output) -> Result<()> {
+    let layout = Layout::new(tree, options.epoch)?;
+    let mut index = xz::Index::default();
+    out.write_all(&xz::header())?;
+    pipeline::ordered(
+        options.threads.at_most(MAX_THREADS),
+        pieces(layout.len(), XZ_PIECE),
+        Vec::new,
+        |plain, range| {
+            layout.fill(range, plain)?;
+            xz::Block::compress(plain, options.level)
+        },
+        |block| {
+            index.add(&block);
+            Ok(out.write_all(&block.bytes)?)
+        },
+    )?;
+    Ok(out.write_all(&index.into_trailer())?)
 }

@@ -2,7 +2,7 @@
 
 use dx_core::{Cursor, Error, Refusal, Result};
 
-use super::{END, SEE_ZIP64, ZIP64_END, ZIP64_LOCATOR, expect, fields};
+use super::{CENTRAL_HEADER, END, SEE_ZIP64, ZIP64_END, ZIP64_LOCATOR, expect, fields, recognizes};
 
 /// What the records at the end say of the directory.
 pub(super) struct End {
@@ -16,19 +16,47 @@ impl End {
     const LOCATOR_LEN: usize = 20;
     const ZIP64_LEN: usize = 56;
 
-    pub(super) fn find(bytes: &[u8]) -> Result<Self> {
-        let ends_with_comment_of = |len: u16| {
-            let at = bytes.len().checked_sub(Self::LEN + usize::from(len))?;
-            let record = &bytes[at..at + Self::LEN];
-            (record.starts_with(&END) && record.ends_with(&len.to_le_bytes())).then_some(at)
+    /// Where the end record is. Its comment reaches the end of the file, or only zeros follow it,
+    /// with which bsdtar and tape drives fill the last block.
+    fn locate(bytes: &[u8]) -> Option<usize> {
+        let comment_end = |at: usize| {
+            let record = bytes.get(at..at + Self::LEN)?.strip_prefix(&END)?;
+            Some(at + Self::LEN + usize::from(u16::from_le_bytes(*record.last_chunk()?)))
         };
-        let mut at = (0..=u16::MAX)
-            .find_map(ends_with_comment_of)
-            .ok_or_else(|| {
-                Refusal::InvalidOffsets
-                    .because("the zip does not end with its directory: it is cut short or added to")
-                    .with_hint("copy or download it again")
-            })?;
+        let before = |end: usize| end.saturating_sub(Self::LEN + usize::from(u16::MAX))..end;
+        let exact = (before(bytes.len()).rev()).find(|&at| comment_end(at) == Some(bytes.len()));
+        exact.or_else(|| {
+            let unpadded = bytes.iter().rposition(|&byte| byte != 0)? + 1;
+            let is_last = |end| (unpadded..bytes.len()).contains(&end);
+            before(unpadded).find(|&at| comment_end(at).is_some_and(is_last))
+        })
+    }
+
+    /// How many bytes were put before a zip without its offsets being changed to match.
+    pub(super) fn shift(bytes: &[u8]) -> Option<usize> {
+        // Of two zips one after the other, some readers would see the first.
+        if recognizes(bytes) {
+            return None;
+        }
+        let at = Self::locate(bytes)?;
+        let locator_at = at.saturating_sub(Self::LOCATOR_LEN);
+        let (found, stated) = match Self::zip64_offset(&bytes[locator_at..at]) {
+            Some(offset) => (locator_at.checked_sub(Self::ZIP64_LEN)?, offset),
+            None => {
+                let mut record = fields(&bytes[at + 12..]);
+                let [len, start] = [record.u32().ok()?, record.u32().ok()?].map(u64::from);
+                (at, start + len)
+            }
+        };
+        found.checked_sub(usize::try_from(stated).ok()?)
+    }
+
+    pub(super) fn find(bytes: &[u8]) -> Result<Self> {
+        let mut at = Self::locate(bytes).ok_or_else(|| {
+            Refusal::InvalidOffsets
+                .because("the zip does not end with its directory: it is cut short or added to")
+                .with_hint("copy or download it again")
+        })?;
         // Most readers take the last signature, whatever length of comment stands after it.
         if (bytes[at + 1..].windows(Self::LEN)).any(|record| record.starts_with(&END)) {
             return Err(second_end());
@@ -94,6 +122,14 @@ impl End {
         let _disk = locator.u32().ok()?;
         locator.u64().ok()
     }
+}
+
+/// Whether `bytes` start with something else, and end with the directory of a zip that has members.
+pub(crate) fn has_prefix(bytes: &[u8]) -> bool {
+    let Some(zip) = End::shift(bytes).map(|shift| &bytes[shift..]) else {
+        return false;
+    };
+    End::find(zip).is_ok_and(|end| zip[end.start as usize..].starts_with(&CENTRAL_HEADER))
 }
 
 fn second_end() -> Error {

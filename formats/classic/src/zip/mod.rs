@@ -1,11 +1,13 @@
 //! Zip archives, after PKWARE's APPNOTE.
 //!
-//! The zip crate is not used. Its writer cannot take one file in pieces from several threads, and
-//! its reader merges repeated names and builds its table before any limit can be applied.
+//! The zip crate is not used. Its writer compresses each file whole and through flate2, so it gives
+//! other bytes, and its reader builds its table before any limit can be applied.
 
 mod archive;
 mod directory;
 mod end;
+mod header;
+mod inflate;
 mod name;
 mod time;
 mod write;
@@ -13,6 +15,7 @@ mod write;
 use dx_core::{Cursor, Refusal, Result};
 
 pub(crate) use archive::open;
+pub(crate) use end::has_prefix;
 pub(crate) use write::write;
 
 const LOCAL_HEADER: [u8; 4] = *b"PK\x03\x04";
@@ -24,6 +27,7 @@ const ZIP64_LOCATOR: [u8; 4] = *b"PK\x06\x07";
 
 const STORED: u16 = 0;
 const DEFLATED: u16 = 8;
+const DEFLATE64: u16 = 9;
 
 const FLAG_ENCRYPTED: u16 = 1;
 const FLAG_DESCRIPTOR: u16 = 1 << 3;

@@ -1,5 +1,7 @@
 //! The name and kind of a zip member, as the system that wrote it meant them.
 
+use std::collections::BTreeSet;
+
 use dx_core::EntryKind;
 
 use super::{DOS_DIRECTORY, FLAG_UTF8, SYSTEM_UNIX};
@@ -11,25 +13,96 @@ const SYSTEM_MACOS: u8 = 19;
 const CP437: &str = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐\
     └┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\u{a0}";
 
-/// The name in UTF-8 and with `/` between its parts, as far as that can be known.
-pub(super) fn decode(raw: &[u8], system: u8, flags: u16, unicode_path: Option<&[u8]>) -> Vec<u8> {
-    let mut name = unicode_name(raw, unicode_path).unwrap_or(raw).to_vec();
+/// A member's name, as far as it can be known.
+pub(super) struct Name {
+    /// In UTF-8, with `/` between its parts.
+    pub(super) text: Vec<u8>,
+    pub(super) doubt: Option<Doubt>,
+}
+
+/// Why a name may not be the one that its writer meant. A zip does not say which code page it uses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Doubt {
+    /// It was read as code page 437.
+    CodePage,
+    /// That, and a `\` that may be half of a character was kept.
+    KeptWhole,
+    /// It passes for UTF-8, so such a `\` was taken to separate folders.
+    Split,
+}
+
+impl Doubt {
+    pub(super) fn explanation(self) -> &'static str {
+        match self {
+            Self::CodePage => "a name that states no encoding was read as code page 437",
+            Self::KeptWhole => {
+                "a name that states no encoding was read as code page 437, and not split at a `\\` \
+                 that is half of a character in Shift JIS, GBK or Big5"
+            }
+            Self::Split => {
+                "a name that states no encoding was read as UTF-8, and split at a `\\` \
+                 that is half of a character in Shift JIS, GBK or Big5"
+            }
+        }
+    }
+}
+
+pub(super) fn decode(raw: &[u8], system: u8, flags: u16, unicode_path: Option<&[u8]>) -> Name {
+    let unicode = unicode_name(raw, unicode_path);
+    let stored = unicode.unwrap_or(raw);
     if is_unix(system) {
-        return name;
+        let text = stored.to_vec();
+        return Name { text, doubt: None };
     }
-    // Many writers use UTF-8 without saying so, and other text is hardly ever valid as UTF-8.
-    if flags & FLAG_UTF8 == 0 && str::from_utf8(&name).is_err() {
-        let letter = |&byte: &u8| match byte.checked_sub(0x80) {
-            None => Some(char::from(byte)),
-            Some(index) => CP437.chars().nth(index.into()),
-        };
-        name = name.iter().filter_map(letter).collect::<String>().into();
-    }
+    let is_marked = flags & FLAG_UTF8 != 0;
+    let halves = match unicode {
+        None if !is_marked => backslashes_inside_characters(stored),
+        _ => BTreeSet::new(),
+    };
     // Windows PowerShell separates with backslashes.
-    for byte in name.iter_mut().filter(|byte| **byte == b'\\') {
-        *byte = b'/';
+    let separated = |byte: u8| if byte == b'\\' { b'/' } else { byte };
+    // Many writers use UTF-8 without saying so, and other text is hardly ever valid as UTF-8.
+    if is_marked || str::from_utf8(stored).is_ok() {
+        return Name {
+            text: stored.iter().copied().map(separated).collect(),
+            doubt: (!halves.is_empty()).then_some(Doubt::Split),
+        };
     }
-    name
+    let letter = |(at, &byte): (usize, &u8)| match byte.checked_sub(0x80) {
+        None if halves.contains(&at) => Some('\\'),
+        None => Some(char::from(separated(byte))),
+        Some(index) => CP437.chars().nth(index.into()),
+    };
+    let text: String = stored.iter().enumerate().filter_map(letter).collect();
+    Name {
+        text: text.into(),
+        doubt: Some(match halves.is_empty() {
+            true => Doubt::CodePage,
+            false => Doubt::KeptWhole,
+        }),
+    }
+}
+
+/// The places at which `\` is the second byte of a character, in some double-byte code page.
+fn backslashes_inside_characters(name: &[u8]) -> BTreeSet<usize> {
+    let first_bytes: [fn(u8) -> bool; 2] = [
+        // Shift JIS, whose bytes in between are kana of their own.
+        |byte| matches!(byte, 0x81..=0x9f | 0xe0..=0xfc),
+        // GBK and Big5.
+        |byte| matches!(byte, 0x81..=0xfe),
+    ];
+    let mut places = BTreeSet::new();
+    for is_first in first_bytes {
+        let mut bytes = name.iter().enumerate();
+        while let Some((_, &byte)) = bytes.next() {
+            if is_first(byte)
+                && let Some((at, b'\\')) = bytes.next()
+            {
+                places.insert(at);
+            }
+        }
+    }
+    places
 }
 
 /// Info-ZIP's extra field counts only while its checksum matches the ordinary name.

@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use dx_core::AtomicFile;
-use dx_dxl::Lock;
+use dx_dxl::{Ecosystem, Graph, Lock};
 
 use super::input::{self, about};
 use super::output::{self, Signing};
@@ -42,6 +42,9 @@ impl Import {
             lock = lock.contents()?.to_lock()?;
         }
         input::check_export(&lock, &self.input)?;
+        if lock.ecosystem() == Ecosystem::Cargo {
+            input::warn_of_unresolved(&lock.graph()?, context);
+        }
         let lock = output::signed_by(lock, key.as_ref())?;
         let guard = output::guard_new(&self.output)?;
         let lost = revisions_in(&self.output);
@@ -104,14 +107,16 @@ impl Export {
         });
 
         let lock = input::open(&self.input, context)?;
+        let sbom = |graph: Graph| {
+            input::warn_of_unresolved(&graph, context);
+            graph.to_cyclonedx()
+        };
         let render = || match (format, self.revision) {
             (Format::Original, revision) => lock.export(revision.unwrap_or(lock.revision())),
-            (Format::Cyclonedx, None) => Ok(lock.graph()?.to_cyclonedx()),
-            (Format::Cyclonedx, Some(revision)) => Ok(lock
-                .contents_at(revision)?
-                .to_lock()?
-                .graph()?
-                .to_cyclonedx()),
+            (Format::Cyclonedx, None) => lock.graph().map(sbom),
+            (Format::Cyclonedx, Some(revision)) => {
+                lock.contents_at(revision)?.to_lock()?.graph().map(sbom)
+            }
         };
         let text = render().map_err(about(&self.input))?;
         let report = Report::new()

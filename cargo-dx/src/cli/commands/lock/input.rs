@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use dx_core::Bytes;
-use dx_dxl::{Contents, Lock};
+use dx_dxl::{Contents, Graph, Lock};
 
 use crate::artifact::{Artifact, formats, read_input};
 use crate::cli::Invocation;
@@ -48,6 +48,30 @@ fn open_with(
     };
     check(&lock).map_err(about(path))?;
     Ok(lock)
+}
+
+/// Warns of each dependency that `graph` has no edge for.
+pub(super) fn warn_of_unresolved(graph: &Graph, context: &Invocation) {
+    const SPELLED_OUT: usize = 20;
+    let packages = graph.packages();
+    let mut all = graph.unresolved();
+    for unresolved in all.by_ref().take(SPELLED_OUT) {
+        let needed = unresolved.requirement;
+        let fault = match unresolved.candidates.len() {
+            0 => "is not in the lock file".to_owned(),
+            count => format!("is ambiguous: {count} packages fit it"),
+        };
+        context.shell.warn(format_args!(
+            "the dependency `{}` of {} {fault}; it is left out of the graph until cargo writes the lock file again",
+            format!("{} {}", needed.name, needed.range).trim_end(),
+            packages[unresolved.package],
+        ));
+    }
+    if all.next().is_some() {
+        context
+            .shell
+            .warn("more dependencies are left out in the same way");
+    }
 }
 
 /// Refuses a lock whose export would not have the packages that it lists.

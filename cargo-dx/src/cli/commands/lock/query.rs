@@ -217,6 +217,7 @@ impl Why {
     pub fn run(self, context: &Invocation) -> Result<Report> {
         let lock = input::open(&self.file, context)?;
         let graph = lock.graph().map_err(about(&self.file))?;
+        input::warn_of_unresolved(&graph, context);
         let found = find(&lock, &self.file, &self.package)?;
         let mut indices: Vec<_> = found
             .iter()
@@ -245,8 +246,14 @@ impl Why {
             why.paths
                 .iter()
                 .for_each(|path| show_path(&graph, path, &mut text));
+            let may_be_meant = (graph.unresolved()).find(|it| it.candidates.contains(&index));
             if why.truncated {
                 text.line("  and more: raise `--limit`");
+            } else if let Some(ambiguous) = may_be_meant {
+                let user = &graph.packages()[ambiguous.package];
+                text.line(format_args!(
+                    "  an ambiguous dependency of {user} may mean it"
+                ));
             } else if why.paths.is_empty() {
                 text.line("  nothing in the project leads to it");
             }
