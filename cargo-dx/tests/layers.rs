@@ -6,13 +6,28 @@ use std::path::Path;
 use proc_macro2::{TokenStream, TokenTree};
 
 /// A module and its layers, from the top down. Each layer may use only those after it.
-const LAYERS: &[(&[&str], &[&str])] = &[(
-    &[],
-    &[
-        "cli", "audit", "rebuild", "deps", "release", "build", "project", "artifact", "diff",
-        "system", "error",
-    ],
-)];
+const LAYERS: &[(&[&str], &[&str])] = &[
+    (
+        &[],
+        &[
+            "cli", "audit", "rebuild", "deps", "release", "build", "project", "artifact", "diff",
+            "system", "error",
+        ],
+    ),
+    (
+        &["audit"],
+        &[
+            "conclude",
+            "report",
+            "blame",
+            "replay",
+            "compare",
+            "builds",
+            "surroundings",
+            "request",
+        ],
+    ),
+];
 
 /// What only `cli` may name: engines neither parse arguments nor print results.
 const ONLY_IN_CLI: [&str; 5] = ["clap", "anstyle", "ProgressBar", "print", "println"];

@@ -1,97 +1,73 @@
 //! Building a project twice, in different surroundings, and naming the crate and cause behind any
 //! difference. docs/guides/auditing.md describes the method.
 //!
-//! | Stage | Modules |
+//! Each stage is a folder, and uses only those before it.
+//!
+//! | Stage | Does |
 //! |---|---|
-//! | Surroundings | `factor`, `setup`, `inherited`, `isolate`, `preload`, `site`, `cargo_home` |
-//! | Two recorded builds | `builds`, `intercept`, `call` |
-//! | What differs | `graph`, `output`, `directives`, `dep_info` |
-//! | Why | `investigate`, which drives `lab`, `search`, `probe`, `blame` and `trace` |
-//! | Saying so | `finding`, `namer`, `advice`, `excerpt`, `coverage`, `timeline`, `report` |
+//! | `surroundings` | Settles what differs between the builds |
+//! | `builds` | Builds twice, and records each call of rustc and of a build script |
+//! | `compare` | Pairs those calls into units, and finds the units that differ |
+//! | `replay` | Runs single units again, to find what their output depends on |
+//! | `blame` | Finds the package whose source is responsible: a suspect |
+//! | `conclude` | Keeps the suspects that change a final file, and puts them in a `report` |
 
-mod advice;
 mod blame;
 mod builds;
-mod call;
-mod cargo_home;
-mod coverage;
-mod dep_info;
-mod directives;
-mod excerpt;
-mod factor;
-mod finding;
-mod graph;
-mod inherited;
-mod intercept;
-mod investigate;
-mod isolate;
-mod lab;
-mod namer;
-mod output;
-mod probe;
-mod result;
-mod search;
-mod setup;
-mod site;
-mod timeline;
-mod trace;
+mod compare;
+mod conclude;
+mod replay;
+mod report;
+mod request;
+mod surroundings;
 
-use std::fs;
+use dx_core::IoContext;
 
-use cargo_metadata::Package;
-use dx_core::{IoContext, Sha256};
+pub(crate) use builds::intercept::run_if_called;
+pub(crate) use builds::timeline::{Phase, Step};
+pub(crate) use report::Audit;
+pub(crate) use report::excerpt::Excerpt;
+pub(crate) use report::finding::Finding;
+pub(crate) use request::Options;
 
-pub(crate) use excerpt::Excerpt;
-pub(crate) use finding::Finding;
-pub(crate) use intercept::run_if_called;
-pub(crate) use result::Audit;
-pub(crate) use timeline::{Phase, Step};
-
-use self::builds::{Builder, Finished};
-use self::factor::Variation;
-use self::graph::{Graph, Whereabouts};
-use self::investigate::{Conclusion, Final, Investigation};
-use self::lab::{Depth, Lab};
-use self::namer::Namer;
-use self::result::FinalFile;
-use self::setup::Setup;
-use self::site::Site;
-use self::timeline::Timeline;
-use crate::artifact::record::BuildOptions;
+use self::builds::timeline::Timeline;
+use self::builds::{Builder, Finished, intercept};
+use self::compare::graph::{Graph, Locations};
+use self::conclude::describe::Describer;
+use self::conclude::{Conclusion, Investigation};
+use self::replay::{Depth, Replayer};
+use self::report::FinalFile;
+use self::report::coverage::{self, NotTried};
+use self::request::Request;
+use self::surroundings::directories::Directories;
+use self::surroundings::factor::Surroundings;
+use self::surroundings::setup::Setup;
 use crate::build::Cause;
-use crate::error::{Code, Failure, Result};
+use crate::error::Result;
 use crate::project::{Project, Settings};
 use crate::system::context::Context;
-use crate::system::git::Repository;
-use crate::system::preload;
+use crate::system::{epoch, preload};
 
-/// What to audit.
-pub(crate) struct Request<'a> {
-    pub project: &'a Project,
-    pub repository: Option<&'a Repository>,
-    pub packages: &'a [&'a Package],
-    pub options: &'a BuildOptions,
-    pub epoch: u64,
-    pub offline: bool,
-    /// Causes to keep the same in both builds.
-    pub held: &'a [Cause],
-    pub preload: bool,
+pub(crate) fn run(options: &Options, context: &Context) -> Result<Audit> {
+    let selection = &options.selection;
+    let project = Project::find(selection.manifest_path.as_deref())?;
+    let packages = selection.packages(&project)?;
+    let repository = project.repository()?;
+    let head = repository.as_ref().and_then(|repository| repository.head());
+    let request = Request {
+        project: &project,
+        repository: repository.as_ref(),
+        packages: &packages,
+        options: &selection.options(&project, &packages)?,
+        epoch: epoch::choose(head.map(|head| head.time))?,
+        offline: selection.offline,
+        held: &options.held,
+        preload: options.preload,
+    };
+    audit(&request, context)
 }
 
-impl Request<'_> {
-    /// What to call the copy of the project.
-    fn directory_name(&self) -> String {
-        let top = self
-            .repository
-            .map_or(&self.project.root, |repository| &repository.top);
-        top.file_name().map_or_else(
-            || "project".to_owned(),
-            |name| name.to_string_lossy().into_owned(),
-        )
-    }
-}
-
-pub(crate) fn run(request: &Request<'_>, context: &Context) -> Result<Audit> {
+fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
     let timeline = Timeline::start();
     let settings = Settings::of(request.project, request.packages)?;
     let forced = request.project.config.env.iter().filter(|(_, it)| it.force);
@@ -116,31 +92,31 @@ pub(crate) fn run(request: &Request<'_>, context: &Context) -> Result<Audit> {
     .cannot("write to", scratch.path())?;
     let wrapper = intercept::install_wrapper(scratch.path()).cannot("write to", scratch.path())?;
 
-    let variations = [
-        Variation::default(),
-        Variation::default().flipping(&setup.factors),
+    let both = [
+        Surroundings::default(),
+        Surroundings::default().varying(&setup.factors),
     ];
-    let sites = variations
-        .each_ref()
-        .map(|variation| Site::new(scratch.path(), &request.directory_name(), variation));
+    let places = both.each_ref().map(|surroundings| {
+        Directories::new(scratch.path(), &request.directory_name(), surroundings)
+    });
     let builder = Builder {
         request,
         setup: &setup,
         wrapper: &wrapper,
         context,
     };
-    let first = builder.build(&sites[0], &variations[0], None)?;
-    let second = builder.build(&sites[1], &variations[1], Some(&first))?;
-    for (phase, record) in [(Phase::FirstBuild, &first), (Phase::SecondBuild, &second)]
+    let first = builder.build(&places[0], &both[0], None)?;
+    let second = builder.build(&places[1], &both[1], Some(&first))?;
+    for (phase, recorded) in [(Phase::FirstBuild, &first), (Phase::SecondBuild, &second)]
         .iter()
-        .flat_map(|(phase, build)| build.records.iter().map(|record| (*phase, record)))
+        .flat_map(|(phase, build)| build.calls.iter().map(|recorded| (*phase, recorded)))
     {
         timeline.add(
             phase,
-            record.call.package(),
-            lab::describe(&record.call, Depth::Whole, &variations[0]),
-            record.started,
-            record.duration,
+            recorded.call.package(),
+            replay::describe(&recorded.call, Depth::Whole, &both[0]),
+            recorded.started,
+            recorded.duration,
         );
     }
 
@@ -161,11 +137,11 @@ pub(crate) fn run(request: &Request<'_>, context: &Context) -> Result<Audit> {
         &setup,
         request.held,
         preload.err().as_deref(),
-        &second.records,
+        &second.calls,
     );
     let conclusion = match reproducible {
         true => Conclusion::default(),
-        false => investigate(&builder, &sites, [first, second], &files, &timeline)?,
+        false => investigate(&builder, &places, [first, second], &files, &timeline)?,
     };
     let has_loose_ends = !conclusion.loose_ends.is_empty();
     not_tried.extend(conclusion.loose_ends);
@@ -184,7 +160,7 @@ pub(crate) fn run(request: &Request<'_>, context: &Context) -> Result<Audit> {
         findings: conclusion.findings,
         harmless: conclusion.harmless,
         has_loose_ends,
-        varied: coverage::varied(&setup, &sites),
+        varied: coverage::varied(&setup, &places),
         not_tried,
         seconds,
         timeline,
@@ -194,7 +170,7 @@ pub(crate) fn run(request: &Request<'_>, context: &Context) -> Result<Audit> {
 
 fn investigate(
     builder: &Builder<'_>,
-    sites: &[Site; 2],
+    places: &[Directories; 2],
     [first, second]: [Finished; 2],
     files: &[FinalFile],
     timeline: &Timeline,
@@ -205,22 +181,30 @@ fn investigate(
         context,
         ..
     } = *builder;
-    first.shelf.move_to(&sites[0])?;
-    sites[1].forward_to(&sites[0]);
+    first.parked.move_to(&places[0])?;
+    places[1].forward_to(&places[0]);
     let graph = Graph::new(
-        first.records,
-        second.records,
-        &Whereabouts {
-            first: &sites[0],
-            second: &sites[1],
-            shelf: &second.shelf,
+        first.calls,
+        second.calls,
+        &Locations {
+            first: &places[0],
+            second: &places[1],
+            parked: &second.parked,
         },
     );
-    let finals = files
-        .iter()
-        .filter(|file| !file.identical)
-        .map(|file| locate(file, &graph))
-        .collect::<Result<Vec<_>>>()?;
+    let (mut differing_files, mut untraced) = (Vec::new(), Vec::new());
+    for file in files.iter().filter(|file| !file.identical) {
+        match graph.maker_of(&file.name, file.size, file.sha256[0]) {
+            Some(file) => differing_files.push(file),
+            None => untraced.push(NotTried {
+                cause: Cause::Unknown,
+                reason: format!(
+                    "why `{}` differs: no recorded call of rustc made it",
+                    file.name
+                ),
+            }),
+        }
+    }
     let differing = graph
         .units
         .iter()
@@ -234,7 +218,7 @@ fn investigate(
         ),
     );
 
-    let lab = Lab {
+    let replayer = Replayer {
         setup,
         graph: &graph,
         name: &request.directory_name(),
@@ -250,46 +234,19 @@ fn investigate(
         bases: graph
             .units
             .iter()
-            .map(|unit| Variation {
-                keeps_variables: unit.second.variation.keeps_variables,
-                ..Variation::default()
+            .map(|unit| Surroundings {
+                keeps_variables: unit.second.surroundings.keeps_variables,
+                ..Surroundings::default()
             })
             .collect(),
     };
-    let namer = Namer {
+    let describer = Describer {
         graph: &graph,
-        site: &sites[0],
+        directories: &places[0],
         original: &first.original,
         started: setup.started,
     };
-    Investigation::new(lab, &finals, &namer).run()
-}
-
-/// Finds the unit that made a final file.
-fn locate(file: &FinalFile, graph: &Graph) -> Result<Final> {
-    let is_it = |path: &&std::path::PathBuf| {
-        path.metadata()
-            .is_ok_and(|metadata| metadata.len() == file.size as u64)
-            && fs::read(path).is_ok_and(|bytes| Sha256::of(&bytes) == file.sha256[0])
-    };
-    let mut outputs = graph
-        .units
-        .iter()
-        .enumerate()
-        .rev()
-        .filter_map(|(id, unit)| Some((id, unit.first.outputs.iter().find(is_it)?)));
-    let (unit, path) = outputs.next().ok_or_else(|| {
-        Failure::new(
-            Code::DiffersBuild,
-            format!(
-                "`{}` differs between the builds, and no recorded call of rustc made it",
-                file.name
-            ),
-        )
-    })?;
-    Ok(Final {
-        name: file.name.clone(),
-        unit,
-        file: path.clone(),
-    })
+    let mut conclusion = Investigation::new(replayer, &differing_files, &describer).run()?;
+    conclusion.loose_ends.extend(untraced);
+    Ok(conclusion)
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::project::{Project, read_manifest};
+use crate::system::files::children;
 use crate::system::paths;
 
 const REGISTRY: &str = "/cargo/registry";
@@ -22,6 +23,7 @@ impl Remap {
             remap.add(home, "/cargo");
             remap.add(&home.join("git"), CHECKOUTS);
             children(&home.join("registry").join("src"))
+                .into_iter()
                 .for_each(|registry| remap.add(&registry, REGISTRY));
         }
         for vendor in project.vendor_directories() {
@@ -119,17 +121,6 @@ impl Remap {
             None => format!("<path>/{}", path.file_name().unwrap_or_default().display()),
         }
     }
-}
-
-fn children(directory: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    let mut children: Vec<_> = fs::read_dir(directory)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|child| child.path())
-        .collect();
-    children.sort();
-    children.into_iter()
 }
 
 fn name_if_it_may_compile_c(package: &Path) -> Option<String> {

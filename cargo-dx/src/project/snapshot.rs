@@ -1,13 +1,11 @@
 //! Copying a project to a scratch place, so that building it leaves the user's tree alone.
 
-use std::fs;
 use std::path::{Component, Path, PathBuf};
-
-use dx_core::IoContext;
 
 use crate::artifact;
 use crate::error::Result;
 use crate::project::{Project, looks_packed};
+use crate::system::files::{self, Treatment};
 use crate::system::git::Repository;
 
 /// A copy of a project with its git history, its outside path dependencies and its vendored sources,
@@ -127,37 +125,19 @@ impl Snapshot {
 
     /// Copies what is at `original`, if anything, without overwriting an earlier copy.
     fn copy_tree(&self, original: &Path, skip: &dyn Fn(&Path) -> bool) -> Result<()> {
-        let Ok(metadata) = fs::symlink_metadata(original) else {
-            return Ok(());
+        let treat = |path: &Path| {
+            let is_cache = || path.ends_with(".git") || path.join("CACHEDIR.TAG").exists();
+            if path != original && (is_cache() || skip(path) || self.place.starts_with(path)) {
+                Treatment::Skip
+            } else if !(path.is_symlink() && self.leads_out(path)) {
+                Treatment::Copy
+            } else if is_other_package(path) {
+                Treatment::Follow
+            } else {
+                Treatment::LinkBack
+            }
         };
-        let copy = self.copy_of(original);
-        // A root that is reached through a symlink is copied as the directory it leads to.
-        let leads_out = metadata.is_symlink() && self.leads_out(original);
-        if metadata.is_dir() || (leads_out && is_other_package(original)) {
-            fs::create_dir_all(&copy).cannot("create", &copy)?;
-            for child in fs::read_dir(original).cannot("list", original)? {
-                let child = child.cannot("list", original)?.path();
-                let is_cache = child.ends_with(".git") || child.join("CACHEDIR.TAG").exists();
-                if !is_cache && !skip(&child) && !self.place.starts_with(&child) {
-                    self.copy_tree(&child, skip)?;
-                }
-            }
-        } else if copy.symlink_metadata().is_err() {
-            fs::create_dir_all(copy.parent().unwrap_or(&self.place)).cannot("create", &copy)?;
-            if metadata.is_symlink() {
-                let target = if leads_out {
-                    original.canonicalize()
-                } else {
-                    fs::read_link(original)
-                };
-                target
-                    .and_then(|target| link(original, &target, &copy))
-                    .cannot("copy", original)?;
-            } else if metadata.is_file() {
-                fs::copy(original, &copy).cannot("copy", original)?;
-            }
-        }
-        Ok(())
+        files::copy_tree(original, &self.copy_of(original), &treat)
     }
 
     /// Whether a symlink leads to something that exists and that the snapshot will lack.
@@ -179,19 +159,4 @@ fn is_other_package(link: &Path) -> bool {
         return false;
     };
     target.join("Cargo.toml").exists() && !home.starts_with(target)
-}
-
-#[cfg(unix)]
-fn link(_: &Path, target: &Path, copy: &Path) -> std::io::Result<()> {
-    std::os::unix::fs::symlink(target, copy)
-}
-
-#[cfg(windows)]
-fn link(original: &Path, target: &Path, copy: &Path) -> std::io::Result<()> {
-    use std::os::windows::fs::{symlink_dir, symlink_file};
-    if original.is_dir() {
-        symlink_dir(target, copy)
-    } else {
-        symlink_file(target, copy)
-    }
 }

@@ -1,6 +1,5 @@
 //! What goes into an artifact beside its products: readme, licences and the `include` globs.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use cargo_metadata::Package;
@@ -105,11 +104,8 @@ fn licences_in(directory: &Path) -> Vec<PathBuf> {
                 .split(['-', '.', '_'])
                 .any(|word| LICENCE_NAMES.contains(&word))
     };
-    fs::read_dir(directory)
+    crate::system::files::children(directory)
         .into_iter()
-        .flatten()
-        .flatten()
-        .map(|child| child.path())
         .filter(is_licence)
         .collect()
 }

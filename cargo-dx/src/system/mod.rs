@@ -3,6 +3,7 @@
 pub(crate) mod cache;
 pub(crate) mod context;
 pub(crate) mod epoch;
+pub(crate) mod files;
 pub(crate) mod git;
 pub(crate) mod interrupt;
 pub(crate) mod paths;

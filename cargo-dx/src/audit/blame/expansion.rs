@@ -6,33 +6,34 @@ use std::path::{Path, PathBuf};
 use object::{Object, ObjectSymbol};
 
 use super::{Mechanism, Suspect, asks, find_line, find_text, observe};
-use crate::audit::factor::{Factor, Lever, Pin};
-use crate::audit::graph::{Graph, Id, Unit};
-use crate::audit::inherited;
-use crate::audit::lab::{Run, Trial};
-use crate::audit::output::{Footprint, Output};
-use crate::audit::probe::Probe;
-use crate::audit::search::Outcome;
-use crate::audit::trace::{Event, Symbols};
+use crate::audit::compare::graph::Graph;
+use crate::audit::compare::output::{Footprint, Output};
+use crate::audit::compare::unit::{Id, Unit};
+use crate::audit::replay::search::Outcome;
+use crate::audit::replay::trace::{Event, Symbols};
+use crate::audit::replay::unit_replays::UnitReplays;
+use crate::audit::replay::{Experiment, Run};
+use crate::audit::surroundings::factor::{Factor, Influence, Noise};
+use crate::audit::surroundings::inherited;
 use crate::error::Result;
 
 /// Each macro that asked is tried by itself. What remains is an `env!`, or a macro that cannot be singled out.
 pub(super) fn blame(
-    probe: &mut Probe<'_>,
+    replays: &mut UnitReplays<'_>,
     outcome: &Outcome,
     run: &Run,
     whole: Suspect,
 ) -> Result<Vec<Suspect>> {
-    let graph = probe.lab.graph;
+    let graph = replays.replayer.graph;
     let unit = &graph.units[whole.unit];
     let asks_of = |id: &Id| {
         let library = library_name(&graph.units[*id]);
-        asks(run, &whole.lever, |event| event.object == library)
+        asks(run, &whole.influence, |event| event.object == library)
     };
-    let part = |trial: Trial, output: &Output| Suspect {
-        trial,
+    let part = |experiment: Experiment, output: &Output| Suspect {
+        experiment,
         output: output.clone(),
-        lever: whole.lever.clone(),
+        influence: whole.influence.clone(),
         also: whole.also.clone(),
         mechanism: Mechanism::Expansion,
         candidates: Vec::new(),
@@ -70,18 +71,17 @@ pub(super) fn blame(
     for id in askers {
         let scope = Some((
             vec![library_name(&graph.units[id])],
-            whole.trial.variation.clone(),
+            whole.experiment.surroundings.clone(),
         ));
-        let trial = Trial {
+        let experiment = Experiment {
             scope,
             ..outcome.base.clone().into()
         };
-        match probe
-            .recall(&trial)?
-            .filter(|alone| whole.lever != Lever::Unknown && alone.output != outcome.baseline)
-        {
+        match replays.recall(&experiment)?.filter(|alone| {
+            whole.influence != Influence::Unknown && alone.output != outcome.baseline
+        }) {
             Some(alone) => {
-                suspects.push(accuse(id, part(trial, &alone.output)));
+                suspects.push(accuse(id, part(experiment, &alone.output)));
                 if alone.output == whole.output {
                     return Ok(suspects);
                 }
@@ -94,13 +94,13 @@ pub(super) fn blame(
         .iter()
         .map(|suspect| library_name(&graph.units[suspect.culprit]))
         .collect();
-    let trial = Trial {
+    let experiment = Experiment {
         scope: (!guilty.is_empty()).then(|| (guilty, outcome.base.clone())),
-        ..whole.trial.clone()
+        ..whole.experiment.clone()
     };
     let (Some(rest), Some(base)) = (
-        probe.recall(&trial)?,
-        probe.recall(&outcome.base.clone().into())?,
+        replays.recall(&experiment)?,
+        replays.recall(&outcome.base.clone().into())?,
     ) else {
         return Ok(suspects);
     };
@@ -108,7 +108,7 @@ pub(super) fn blame(
         return Ok(suspects);
     }
     let mut suspect = part(
-        trial,
+        experiment,
         if suspects.is_empty() {
             &whole.output
         } else {
@@ -124,14 +124,14 @@ pub(super) fn blame(
         })
     };
     // A value may also choose a file to include. A path that is varied leads to the same file.
-    let is_the_lever = |name: &&String| {
-        let factor = whole.lever.factor();
+    let is_the_influence = |name: &&String| {
+        let factor = whole.influence.factor();
         factor.is_some_and(|it| !it.is_on_disk() && it.carriers().contains(&name.as_str()))
     };
     let read = || base.dep_info.changed_variables(&rest.dep_info);
     if let Some(name) = read()
         .find(is_in_the_change)
-        .or_else(|| read().find(is_the_lever))
+        .or_else(|| read().find(is_the_influence))
     {
         suspects.push(in_env_macro(graph, name, suspect));
         return Ok(suspects);
@@ -147,7 +147,7 @@ pub(super) fn blame(
             .observations
             .push(format!("the crate includes `{}`", file.display()));
     } else {
-        match &macros_in_doubt(graph, &whole.lever, silent, cleared, &asks_of)[..] {
+        match &macros_in_doubt(graph, &whole.influence, silent, cleared, &asks_of)[..] {
             [] if !suspects.is_empty() => return Ok(suspects),
             [only] => suspect = accuse(*only, suspect),
             several => {
@@ -166,22 +166,22 @@ pub(super) fn blame(
 /// such as the working directory, cannot be changed for one macro alone.
 fn macros_in_doubt<'a>(
     graph: &Graph,
-    lever: &Lever,
+    influence: &Influence,
     silent: Vec<Id>,
     cleared: Vec<Id>,
     asks_of: &dyn Fn(&Id) -> Vec<Event<'a>>,
 ) -> Vec<Id> {
-    let is_shared = matches!(lever.factor(), Some(Factor::Umask | Factor::Timezone))
-        || lever.factor().is_some_and(Factor::is_on_disk);
+    let is_shared = matches!(influence.factor(), Some(Factor::Umask | Factor::Timezone))
+        || influence.factor().is_some_and(Factor::is_on_disk);
     let is_unanswered = |event: &Event<'_>| is_shared && event.call != "getenv";
     let asked: Vec<_> = cleared
         .iter()
         .copied()
         .filter(|id| asks_of(id).iter().any(is_unanswered))
         .collect();
-    match lever {
-        Lever::Unknown | Lever::Noise(Pin::Addresses) => [silent, cleared].concat(),
-        Lever::Factor(Factor::Canary) => silent
+    match influence {
+        Influence::Unknown | Influence::Noise(Noise::Addresses) => [silent, cleared].concat(),
+        Influence::Factor(Factor::Canary) => silent
             .into_iter()
             .filter(|id| can_list_variables(&graph.units[*id]))
             .collect(),

@@ -1,4 +1,4 @@
-//! From an effect on a unit to the package whose source causes it.
+//! Stage 5: from what a unit's output depends on to the package whose source is responsible.
 
 mod expansion;
 mod script;
@@ -9,13 +9,14 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::factor::{Factor, Lever};
-use super::graph::{Graph, Id, Unit};
-use super::lab::{Depth, Run, Trial};
-use super::output::{self, Output};
-use super::probe::Probe;
-use super::search::{Effect, Outcome};
-use super::trace::{self, Event, Symbols};
+use crate::audit::compare::graph::Graph;
+use crate::audit::compare::output::{self, Output};
+use crate::audit::compare::unit::{Id, Unit};
+use crate::audit::replay::search::{Effect, Outcome};
+use crate::audit::replay::trace::{self, Event, Symbols};
+use crate::audit::replay::unit_replays::UnitReplays;
+use crate::audit::replay::{Depth, Experiment, Run};
+use crate::audit::surroundings::factor::{Factor, Influence};
 use crate::error::Result;
 
 const MOST_OBSERVATIONS: usize = 3;
@@ -38,13 +39,13 @@ pub(crate) enum Mechanism {
 
 /// A package that makes a unit's output vary. Whether that reaches a final file is yet to be seen.
 #[derive(Debug)]
-pub(super) struct Suspect {
+pub(crate) struct Suspect {
     pub unit: Id,
     pub depth: Depth,
-    pub lever: Lever,
+    pub influence: Influence,
     pub also: Vec<Factor>,
     /// The surroundings that bring out this suspect's share of the difference, and the result.
-    pub trial: Trial,
+    pub experiment: Experiment,
     pub output: Output,
     /// The unit that compiles the source at fault.
     pub culprit: Id,
@@ -55,18 +56,18 @@ pub(super) struct Suspect {
     pub source: Option<(PathBuf, Option<usize>)>,
 }
 
-pub(super) fn blame(
-    probe: &mut Probe<'_>,
+pub(crate) fn blame(
+    replays: &mut UnitReplays<'_>,
     outcome: &Outcome,
     effect: &Effect,
 ) -> Result<Vec<Suspect>> {
-    let (graph, id) = (probe.lab.graph, probe.id);
+    let (graph, id) = (replays.replayer.graph, replays.id);
     let whole = Suspect {
         unit: id,
-        depth: probe.depth,
-        lever: effect.lever.clone(),
+        depth: replays.depth,
+        influence: effect.influence.clone(),
         also: effect.also.clone(),
-        trial: effect.variation.clone().into(),
+        experiment: effect.surroundings.clone().into(),
         output: effect.output.clone(),
         culprit: id,
         mechanism: Mechanism::Compiler,
@@ -74,26 +75,30 @@ pub(super) fn blame(
         observations: Vec::new(),
         source: None,
     };
-    let Some(run) = probe.recall(&whole.trial)? else {
+    let Some(run) = replays.recall(&whole.experiment)? else {
         return Ok(vec![whole]);
     };
-    match probe.depth {
-        Depth::Expansion => expansion::blame(probe, outcome, &run, whole),
+    match replays.depth {
+        Depth::Expansion => expansion::blame(replays, outcome, &run, whole),
         Depth::Whole if graph.units[id].call().is_script => {
-            Ok(vec![script::blame(probe, outcome, &run, whole)?])
+            Ok(vec![script::blame(replays, outcome, &run, whole)?])
         }
         Depth::Whole => Ok(vec![Suspect {
-            observations: by_other_programs(&run, &effect.lever, "rustc"),
+            observations: by_other_programs(&run, &effect.influence, "rustc"),
             ..whole
         }]),
     }
 }
 
-/// The calls about `lever` among those of one `caller`, or failing that the programs that it ran.
-fn asks<'a>(run: &'a Run, lever: &Lever, caller: impl Fn(&Event<'_>) -> bool) -> Vec<Event<'a>> {
+/// The calls about `influence` among those of one `caller`, or failing that the programs that it ran.
+fn asks<'a>(
+    run: &'a Run,
+    influence: &Influence,
+    caller: impl Fn(&Event<'_>) -> bool,
+) -> Vec<Event<'a>> {
     let (direct, others): (Vec<_>, Vec<_>) = trace::events(&run.trace)
         .filter(caller)
-        .partition(|event| event.asks_about(lever));
+        .partition(|event| event.asks_about(influence));
     if direct.is_empty() {
         others
             .into_iter()
@@ -104,14 +109,14 @@ fn asks<'a>(run: &'a Run, lever: &Lever, caller: impl Fn(&Event<'_>) -> bool) ->
     }
 }
 
-fn by_other_programs(run: &Run, lever: &Lever, own: &str) -> Vec<String> {
+fn by_other_programs(run: &Run, influence: &Influence, own: &str) -> Vec<String> {
     let events = trace::events(&run.trace).filter(|event| {
-        event.program != own && !trace::is_shell(event.program) && event.asks_about(lever)
+        event.program != own && !trace::is_shell(event.program) && event.asks_about(influence)
     });
-    let deeds: BTreeSet<_> = events
-        .map(|event| format!("`{}` {}", event.program, event.deed()))
+    let actions: BTreeSet<_> = events
+        .map(|event| format!("`{}` {}", event.program, event.action()))
         .collect();
-    deeds.into_iter().take(MOST_OBSERVATIONS).collect()
+    actions.into_iter().take(MOST_OBSERVATIONS).collect()
 }
 
 /// Says what `who` asked, and looks for the line of the culprit's source that did.
@@ -124,10 +129,10 @@ fn observe(
     own_crate: &str,
 ) {
     let culprit = &graph.units[suspect.culprit];
-    let mut deeds = BTreeSet::new();
+    let mut actions = BTreeSet::new();
     for event in asks
         .iter()
-        .filter(|event| deeds.insert(event.deed()))
+        .filter(|event| actions.insert(event.action()))
         .take(MOST_OBSERVATIONS)
     {
         let path = trace::without_detours(symbols.path_to(event, own_crate));
@@ -144,7 +149,7 @@ fn observe(
         };
         suspect
             .observations
-            .push(format!("{who} {}{way}", event.deed()));
+            .push(format!("{who} {}{way}", event.action()));
 
         let callee = path
             .iter()

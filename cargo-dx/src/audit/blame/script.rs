@@ -4,25 +4,25 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::{Mechanism, Suspect, asks, by_other_programs, observe};
-use crate::audit::factor::Lever;
-use crate::audit::graph::Id;
-use crate::audit::lab::{Run, Trial};
-use crate::audit::output::Footprint;
-use crate::audit::probe::Probe;
-use crate::audit::search::Outcome;
-use crate::audit::trace::{self, Event, Symbols};
+use crate::audit::compare::output::Footprint;
+use crate::audit::compare::unit::Id;
+use crate::audit::replay::search::Outcome;
+use crate::audit::replay::trace::{self, Event, Symbols};
+use crate::audit::replay::unit_replays::UnitReplays;
+use crate::audit::replay::{Experiment, Run};
+use crate::audit::surroundings::factor::Influence;
 use crate::build::Cause;
 use crate::error::Result;
 
 /// The script's own package is at fault, unless one library both asks and writes the answer out.
 /// So a crate that stamps the time is named, and one that only tells the time is not.
 pub(super) fn blame(
-    probe: &mut Probe<'_>,
+    replays: &mut UnitReplays<'_>,
     outcome: &Outcome,
     run: &Run,
     mut suspect: Suspect,
 ) -> Result<Suspect> {
-    let graph = probe.lab.graph;
+    let graph = replays.replayer.graph;
     let script = &graph.units[suspect.unit];
     suspect.mechanism = Mechanism::BuildScript;
     let is_its_source = |input: &&Id| graph.units[**input].call().compiles_script();
@@ -32,9 +32,9 @@ pub(super) fn blame(
     let symbols = Symbols::read(Path::new(&script.call().program));
     let own_crate = graph.units[compiled].call().crate_name();
     let asks = without_bystanders(
-        asks(run, &suspect.lever, |event| event.program.is_empty()),
+        asks(run, &suspect.influence, |event| event.program.is_empty()),
         run,
-        &suspect.lever,
+        &suspect.influence,
     );
     let ways_to_ask: Vec<_> = asks
         .iter()
@@ -56,9 +56,9 @@ pub(super) fn blame(
         .then(|| needle(outcome, &suspect))
         .flatten();
     let written = match needle {
-        Some(_) => probe.recall(&Trial {
+        Some(_) => replays.recall(&Experiment {
             needle,
-            ..suspect.trial.clone()
+            ..suspect.experiment.clone()
         })?,
         None => None,
     };
@@ -77,7 +77,7 @@ pub(super) fn blame(
                 .count(),
         );
     }
-    if suspect.lever.cause() == Cause::Randomness {
+    if suspect.influence.cause() == Cause::Randomness {
         // A serialiser fills and writes a hash map that the script chose, but in two calls.
         ways_to_write.retain(|way| {
             ways_to_ask
@@ -105,17 +105,21 @@ pub(super) fn blame(
     if asks.iter().all(|event| event.started().is_some()) {
         suspect
             .observations
-            .extend(by_other_programs(run, &suspect.lever, ""));
+            .extend(by_other_programs(run, &suspect.influence, ""));
     }
     Ok(suspect)
 }
 
-/// Of several programs that a script ran, keeps those that asked about `lever`, and shells.
-fn without_bystanders<'a>(mut asks: Vec<Event<'a>>, run: &Run, lever: &Lever) -> Vec<Event<'a>> {
+/// Of several programs that a script ran, keeps those that asked about `influence`, and shells.
+fn without_bystanders<'a>(
+    mut asks: Vec<Event<'a>>,
+    run: &Run,
+    influence: &Influence,
+) -> Vec<Event<'a>> {
     let started: BTreeSet<_> = asks.iter().filter_map(Event::started).collect();
     if started.len() > 1 {
         let asking: BTreeSet<_> = trace::events(&run.trace)
-            .filter(|event| event.asks_about(lever))
+            .filter(|event| event.asks_about(influence))
             .map(|event| event.program)
             .collect();
         asks.retain(|event| {
@@ -130,7 +134,7 @@ fn without_bystanders<'a>(mut asks: Vec<Event<'a>>, run: &Run, lever: &Lever) ->
 /// Text that only the write of the difference has. Many libraries print paths, so a path takes its whole line.
 fn needle(outcome: &Outcome, suspect: &Suspect) -> Option<String> {
     let footprint = Footprint::new(&outcome.baseline, &suspect.output);
-    let needle = match suspect.lever.cause() {
+    let needle = match suspect.influence.cause() {
         Cause::BuildPath | Cause::CargoHome => footprint
             .new_text
             .lines()

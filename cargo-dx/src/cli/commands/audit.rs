@@ -5,15 +5,13 @@ use std::path::PathBuf;
 
 use dx_core::AtomicFile;
 
-use crate::audit::{self, Request};
+use crate::audit::{self, Options};
 use crate::build::Cause;
 use crate::cli::Invocation;
 use crate::cli::report::Report;
 use crate::cli::selection::Selection;
 use crate::cli::values;
-use crate::error::{Code, Failure, Result};
-use crate::project::{self, Project};
-use crate::system::epoch;
+use crate::error::Result;
 
 /// Build twice in different surroundings, and name the crate and cause behind any difference
 ///
@@ -39,23 +37,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
-    let selection = project::Selection::from(args.selection);
-    let project = Project::find(selection.manifest_path.as_deref())?;
-    let packages = selection.packages(&project)?;
-    let repository = project.repository()?;
-    let request = Request {
-        project: &project,
-        repository: repository.as_ref(),
-        packages: &packages,
-        options: &selection.options(&project, &packages)?,
-        epoch: epoch::choose(
-            repository
-                .as_ref()
-                .and_then(|repository| repository.head())
-                .map(|head| head.time),
-        )?,
-        offline: selection.offline,
-        held: &args.hold,
+    let options = Options {
+        selection: args.selection.into(),
+        held: args.hold,
         preload: !args.no_preload,
     };
     // A page that cannot be written should not cost two builds to find out.
@@ -63,14 +47,7 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
         .iter()
         .try_for_each(|path| AtomicFile::create(path).map(drop))?;
 
-    let audit = match audit::run(&request, context) {
-        // The builds differ, and the audit could not get as far as looking for the cause.
-        Err(failure) if failure.code() == Code::DiffersBuild => {
-            let report = Report::new().with("reproducible", false);
-            return Ok(report.with("findings", [(); 0]).failing(failure));
-        }
-        audit => audit?,
-    };
+    let audit = audit::run(&options, context)?;
     context
         .shell
         .print(&audit.to_text(context.shell.is_verbose()))?;
@@ -78,20 +55,13 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
     let mut report = Report::of(&audit);
     if let Some(path) = args.report {
         let mut page = AtomicFile::create(&path)?;
-        page.write_all(audit.to_html().as_bytes())?;
+        page.write_all(audit.to_html()?.as_bytes())?;
         page.commit()?;
         context.shell.status("Wrote", path.display());
         report = report.with("report", path);
     }
     if audit.reproducible {
         context.shell.status("Audited", audit.verdict());
-        return Ok(report);
     }
-    let hint = match audit.is_neutralised_by_pack() {
-        true => {
-            "`cargo dx pack` neutralises all of this, so its artifacts do repeat; other builds do not"
-        }
-        false => "apply the fixes, then run the audit again",
-    };
-    Ok(report.failing(Failure::new(Code::DiffersBuild, audit.verdict()).with_hint(hint)))
+    Ok(report.failing(audit.failure()))
 }

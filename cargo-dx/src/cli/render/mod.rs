@@ -2,5 +2,7 @@
 
 pub(super) mod audit;
 pub(super) mod diff;
+pub(super) mod github;
 pub(super) mod info;
+pub(super) mod page;
 pub(super) mod verify;

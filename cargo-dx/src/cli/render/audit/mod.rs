@@ -3,8 +3,9 @@
 mod github;
 mod html;
 mod terminal;
+mod timeline;
 
-use crate::audit::{Audit, Excerpt, Finding};
+use crate::audit::Finding;
 
 impl Finding {
     /// What is said of it besides its summary, chain and excerpts.
@@ -58,10 +59,6 @@ impl Finding {
             .to_owned(),
         ));
         remarks
-    }
-
-    fn excerpts(&self) -> impl Iterator<Item = &Excerpt> {
-        self.excerpt.iter().chain(&self.in_artifact)
     }
 }
 

@@ -2,9 +2,8 @@
 
 use anstyle::{AnsiColor, Style};
 
-use super::{ABSENT, Audit, WITHHELD};
-use crate::audit::Excerpt;
-use crate::audit::Finding;
+use super::{ABSENT, WITHHELD};
+use crate::audit::{Audit, Excerpt, Finding};
 use crate::cli::shell::{ASIDE, BAD, CAUTION, GOOD, Text};
 
 const BOLD: Style = Style::new().bold();

@@ -1,0 +1,302 @@
+//! During an audit, cargo runs this executable in place of rustc and of each build script. It runs the
+//! real call in the surroundings of the first or second build, and records it.
+//!
+//! Cargo has no hook for build scripts, so a compiled script is moved aside for a link to this executable.
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::io::{self, BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode, ExitStatus, Stdio};
+use std::time::{Instant, SystemTime};
+use std::{env, fs};
+
+use serde::{Deserialize, Serialize};
+
+use super::call::{Call, RecordedCall};
+use super::command::Conditions;
+use super::directives;
+use crate::audit::surroundings::factor::{Factor, Surroundings};
+use crate::audit::surroundings::setup::Setup;
+
+const PLAN_VARIABLE: &str = "DX_AUDIT_PLAN";
+const WRAPPER_NAME: &str = "dx-audit-rustc";
+const REAL_SCRIPT_NAME: &str = "dx-audit-script";
+
+/// What the interceptor does in one build.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Plan {
+    pub setup: Setup,
+    pub surroundings: Surroundings,
+    /// The directory that gets a file for each [`RecordedCall`].
+    pub call_log: PathBuf,
+    /// The project's own rustc wrapper.
+    pub inner: Option<PathBuf>,
+}
+
+/// Copies this executable into `scratch`, under the name that makes it a rustc wrapper.
+pub(crate) fn install_wrapper(scratch: &Path) -> io::Result<PathBuf> {
+    let wrapper = scratch
+        .join(WRAPPER_NAME)
+        .with_extension(env::consts::EXE_EXTENSION);
+    fs::copy(env::current_exe()?, &wrapper)?;
+    Ok(wrapper)
+}
+
+/// Where the script is that cargo believes to be at `launcher`.
+pub(crate) fn real_script(launcher: &Path) -> PathBuf {
+    launcher
+        .with_file_name(REAL_SCRIPT_NAME)
+        .with_extension(env::consts::EXE_EXTENSION)
+}
+
+/// The executable among the files that compiling a build script gave.
+pub(crate) fn script_executable(recorded: &RecordedCall) -> Option<&PathBuf> {
+    let is_executable =
+        |path: &&PathBuf| path.extension().unwrap_or_default() == env::consts::EXE_EXTENSION;
+    recorded
+        .outputs
+        .iter()
+        .find(is_executable)
+        .filter(|_| recorded.call.compiles_script())
+}
+
+/// If this process stands in for rustc or a build script, does that job.
+pub(crate) fn run_if_called(args: &[OsString]) -> Option<ExitCode> {
+    let (called_as, args) = args.split_first()?;
+    let called_as = Path::new(called_as);
+    let is_wrapper = called_as.file_stem()? == WRAPPER_NAME;
+    let plan = env::var_os(PLAN_VARIABLE);
+    let is_script = !is_wrapper && plan.is_some() && real_script(called_as).exists();
+    if !is_wrapper && !is_script {
+        return None;
+    }
+    let succeeded = match plan {
+        Some(plan) => Plan::read(Path::new(&plan))
+            .and_then(|plan| plan.intercept(is_script.then(|| real_script(called_as)), args)),
+        // A build script is trying out the compiler.
+        None => Command::new(args.first()?)
+            .args(&args[1..])
+            .status()
+            .map(|status| status.success()),
+    };
+    let succeeded = succeeded
+        .inspect_err(|error| eprintln!("error: cargo-dx cannot run a step of the build: {error}"));
+    Some(if succeeded.unwrap_or(false) {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
+}
+
+/// One try at a call.
+#[derive(Default)]
+struct Attempt {
+    succeeded: bool,
+    /// Cargo has been told of the crate's metadata and may have started dependants, so the call cannot be tried again.
+    is_announced: bool,
+    stdout: Vec<u8>,
+    stderr: Vec<u8>,
+    artifacts: Vec<Artifact>,
+}
+
+impl Attempt {
+    fn end(&mut self, status: ExitStatus) {
+        self.succeeded = status.success();
+        // Cargo sees only the interceptor's status.
+        if status.code().is_none() {
+            self.stderr
+                .extend(format!("error: the process was ended by {status}\n").bytes());
+        }
+    }
+}
+
+/// rustc's notice of a file that it has written.
+#[derive(Deserialize)]
+struct Artifact {
+    artifact: PathBuf,
+    emit: String,
+}
+
+impl Plan {
+    /// Makes the interceptors under `cargo` follow this plan.
+    pub fn install(&self, cargo: &mut Command) -> io::Result<()> {
+        let path = self.call_log.with_extension("json");
+        fs::create_dir_all(&self.call_log)?;
+        fs::write(&path, serde_json::to_vec(self)?)?;
+        cargo.env(PLAN_VARIABLE, path);
+        Ok(())
+    }
+
+    fn read(path: &Path) -> io::Result<Self> {
+        Ok(serde_json::from_slice(&fs::read(path)?)?)
+    }
+
+    fn intercept(&self, script: Option<PathBuf>, args: &[OsString]) -> io::Result<bool> {
+        let program = script
+            .as_ref()
+            .or(self.inner.as_ref())
+            .map(|program| program.as_os_str());
+        let mut words = program
+            .into_iter()
+            .chain(args.iter().map(OsString::as_os_str))
+            .map(|word| word.to_string_lossy().into_owned());
+        let mut call = Call {
+            program: words.next().unwrap_or_default(),
+            args: words.collect(),
+            directory: env::current_dir()?,
+            env: self.setup.inherited.changes(),
+            is_script: script.is_some(),
+        };
+        call.env.insert(PLAN_VARIABLE.to_owned(), None);
+        if !call.is_script && call.values("--out-dir").next().is_none() {
+            // Cargo is asking about the compiler.
+            return Ok(Command::new(&call.program)
+                .args(&call.args)
+                .env_remove(PLAN_VARIABLE)
+                .status()?
+                .success());
+        }
+        if !call.is_script {
+            call.env.extend(self.set_by_script(&call)?);
+        }
+        if call.compiles_script() || call.has_crate_type("proc-macro") {
+            // These never ship, and their symbols tell which function asked for what.
+            call.args
+                .iter_mut()
+                .filter(|arg| *arg == "strip=symbols")
+                .for_each(|arg| *arg = "strip=debuginfo".into());
+        }
+
+        let (started, stopwatch) = (SystemTime::now(), Instant::now());
+        let (surroundings, attempt) = self.run_varied(&call)?;
+        if attempt.succeeded {
+            let (dep_info, outputs): (Vec<_>, Vec<_>) = attempt
+                .artifacts
+                .iter()
+                .partition(|artifact| artifact.emit == "dep-info");
+            let path = |artifact: &&Artifact| call.directory.join(&artifact.artifact);
+            let recorded = RecordedCall {
+                outputs: outputs
+                    .iter()
+                    .map(path)
+                    .filter(|path| path.is_file())
+                    .collect(),
+                dep_info: dep_info.first().map(path),
+                stdout: String::from_utf8_lossy(&attempt.stdout).into_owned(),
+                duration: stopwatch.elapsed(),
+                call,
+                surroundings,
+                started,
+            };
+            if let Some(executable) = script_executable(&recorded) {
+                fs::rename(executable, real_script(executable))?;
+                fs::hard_link(env::current_exe()?, executable)
+                    .or_else(|_| fs::copy(env::current_exe()?, executable).map(drop))?;
+            }
+            fs::write(
+                self.call_log.join(recorded.call.id()),
+                serde_json::to_vec(&recorded)?,
+            )?;
+        }
+        io::stdout().write_all(&attempt.stdout)?;
+        io::stderr().write_all(&attempt.stderr)?;
+        Ok(attempt.succeeded)
+    }
+
+    /// The variables that a build script has set for `call`. One that has its inherited value would
+    /// pass for inherited, and be varied.
+    fn set_by_script(&self, call: &Call) -> io::Result<Vec<(String, Option<String>)>> {
+        let Some(out_dir) = call.out_dir() else {
+            return Ok(Vec::new());
+        };
+        let prefix = format!("{}-", call.package());
+        let script = fs::read_dir(&self.call_log)?
+            .flatten()
+            .filter(|file| file.file_name().to_string_lossy().starts_with(&prefix))
+            // Another call's record may be half written.
+            .filter_map(|file| RecordedCall::read(&file.path()).ok())
+            .find(|recorded| {
+                recorded.call.is_script && recorded.call.out_dir().as_ref() == Some(&out_dir)
+            });
+        let printed = script.map(|script| script.stdout).unwrap_or_default();
+        Ok(
+            directives::variables(&directives::normalize(&printed, false, &[]))
+                .map(|(name, value)| (name.to_owned(), Some(value.to_owned())))
+                .collect(),
+        )
+    }
+
+    /// Runs `call` with everything varied. If that fails, finds the most factors that it succeeds with.
+    fn run_varied(&self, call: &Call) -> io::Result<(Surroundings, Attempt)> {
+        let mut surroundings = self.surroundings.clone();
+        let (on_disk, changeable): (BTreeSet<_>, BTreeSet<_>) = surroundings
+            .varied
+            .iter()
+            .cloned()
+            .partition(Factor::is_on_disk);
+        for keeps_variables in [false, true] {
+            surroundings.keeps_variables = keeps_variables;
+            let attempt = self.attempt(call, &surroundings)?;
+            if attempt.succeeded || attempt.is_announced || changeable.is_empty() {
+                return Ok((surroundings, attempt));
+            }
+        }
+        surroundings.varied = on_disk;
+        let plain = self.attempt(call, &surroundings)?;
+        if !plain.succeeded || plain.is_announced {
+            return Ok((surroundings, plain));
+        }
+        let (variables, others): (Vec<_>, Vec<_>) = changeable
+            .iter()
+            .partition(|factor| factor.variable().is_some());
+        for group in others.chunks(1).chain([variables.as_slice()]) {
+            let wider = surroundings.varying(group.iter().copied());
+            if self.attempt(call, &wider)?.succeeded {
+                surroundings = wider;
+            }
+        }
+        Ok((surroundings.clone(), self.attempt(call, &surroundings)?))
+    }
+
+    fn attempt(&self, call: &Call, surroundings: &Surroundings) -> io::Result<Attempt> {
+        let mut command = self
+            .setup
+            .command(call, surroundings, &Conditions::default())?;
+        if call.is_script {
+            if let Some(out_dir) = call.out_dir() {
+                fs::remove_dir_all(&out_dir).and_then(|()| fs::create_dir(&out_dir))?;
+            }
+            let output = command.output()?;
+            let mut attempt = Attempt {
+                stdout: output.stdout,
+                stderr: output.stderr,
+                ..Attempt::default()
+            };
+            attempt.end(output.status);
+            return Ok(attempt);
+        }
+        // Cargo starts dependants when it hears of the metadata. Only a first try may tell it early.
+        let may_announce = *surroundings == self.surroundings;
+        let mut rustc = command.stderr(Stdio::piped()).spawn()?;
+        let mut attempt = Attempt::default();
+        for line in rustc
+            .stderr
+            .take()
+            .into_iter()
+            .flat_map(|stderr| BufReader::new(stderr).split(b'\n'))
+        {
+            let line = line?;
+            if let Ok(artifact) = serde_json::from_slice::<Artifact>(&line) {
+                attempt.is_announced |= may_announce && artifact.emit == "metadata";
+                attempt.artifacts.push(artifact);
+            }
+            attempt.stderr.extend(line.into_iter().chain([b'\n']));
+            if attempt.is_announced {
+                io::stderr().write_all(&std::mem::take(&mut attempt.stderr))?;
+            }
+        }
+        attempt.end(rustc.wait()?);
+        Ok(attempt)
+    }
+}

@@ -1,0 +1,248 @@
+//! Stage 2: building the project twice, and recording each call of rustc and of a build script.
+
+pub(super) mod call;
+pub(super) mod command;
+pub(super) mod directives;
+pub(super) mod intercept;
+pub(super) mod timeline;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use dx_core::{IoContext, Sha256};
+
+use self::call::RecordedCall;
+use self::intercept::Plan;
+use crate::artifact::Recipe;
+use crate::audit::request::Request;
+use crate::audit::surroundings::cargo_home;
+use crate::audit::surroundings::directories::Directories;
+use crate::audit::surroundings::factor::Surroundings;
+use crate::audit::surroundings::setup::Setup;
+use crate::audit::surroundings::sources::Sources;
+use crate::build::{Build, Built, wrapper};
+use crate::error::{Code, Failure, Result};
+use crate::project::{Overrides, Project};
+use crate::system::context::Context;
+
+/// A file that the build gives to its users.
+#[derive(Debug)]
+pub(crate) struct Product {
+    pub name: String,
+    pub sha256: Sha256,
+    pub size: usize,
+}
+
+/// What one build left.
+#[derive(Debug)]
+pub(crate) struct Finished {
+    /// Where its directories have been moved to.
+    pub parked: Directories,
+    pub calls: Vec<RecordedCall>,
+    pub products: Vec<Product>,
+    pub sources: Sources,
+    /// The user's directory that the checkout is a copy of.
+    pub original: PathBuf,
+    /// From then on, the true clock shows another build other whole seconds than it showed this one.
+    next_may_start: Instant,
+}
+
+pub(crate) struct Builder<'a> {
+    pub request: &'a Request<'a>,
+    pub setup: &'a Setup,
+    /// The copy of this executable that cargo calls in place of rustc.
+    pub wrapper: &'a Path,
+    pub context: &'a Context,
+}
+
+impl Builder<'_> {
+    /// Builds at `directories`: the first build, or the second if there is an `earlier` one.
+    pub fn build(
+        &self,
+        directories: &Directories,
+        surroundings: &Surroundings,
+        earlier: Option<&Finished>,
+    ) -> Result<Finished> {
+        let Self {
+            request,
+            setup,
+            context,
+            ..
+        } = *self;
+        let name = if earlier.is_some() { "second" } else { "first" };
+        context.progress().status(
+            "Building",
+            format_args!(
+                "{name} time{}",
+                if earlier.is_some() {
+                    ", with everything varied"
+                } else {
+                    ", in a copy"
+                }
+            ),
+        );
+
+        let (original, directory) =
+            directories.check_out(request.project, request.repository, &setup.scratch)?;
+        let sources = Sources::list(&directories.checkout);
+        sources.stamp(&directories.checkout, setup, surroundings);
+        let real_home = request.project.cargo_home.as_deref();
+        let seed = earlier
+            .map(|earlier| earlier.parked.cargo_home.as_path())
+            .or(real_home)
+            .unwrap_or(&directories.cargo_home);
+        cargo_home::seed(&directories.cargo_home, seed, &request.project.lock_file())?;
+
+        let overrides = Overrides {
+            rustc: Some(request.project.toolchain.version.clone()),
+            cargo_home: Some(directories.cargo_home.clone()),
+            ..Overrides::default()
+        };
+        let mut project = Project::load(&directory, &overrides)?;
+        let inner = wrapper::own_wrapper(&project);
+        project.config.build.rustc_wrapper = Some(self.wrapper.to_owned());
+        let packages: Vec<_> = request
+            .packages
+            .iter()
+            .filter_map(|package| project.member(&package.name))
+            .collect();
+        let build = Build {
+            project: &project,
+            packages: &packages,
+            options: request.options,
+            recipe: Recipe::LATEST,
+            target_directory: &directories.target,
+            epoch: request.epoch,
+            offline: request.offline || earlier.is_some(),
+            secret_variable: None,
+            context,
+        };
+        cargo_home::with_logins(
+            &directories.cargo_home,
+            real_home.filter(|_| earlier.is_none()),
+            || build.fetch_for(request.project),
+        )?;
+
+        let mut command = build.command()?;
+        let plan = Plan {
+            setup: setup.clone(),
+            surroundings: surroundings.clone(),
+            call_log: setup.scratch.join(format!("{name}-calls")),
+            inner,
+        };
+        plan.install(&mut command).cannot("write", &plan.call_log)?;
+        std::thread::sleep(earlier.map_or(Duration::ZERO, |earlier| {
+            earlier
+                .next_may_start
+                .saturating_duration_since(Instant::now())
+        }));
+        let started = Instant::now();
+        let built = build
+            .run(command)
+            .map_err(|failure| explain(failure, &build, earlier.is_some()))?;
+        let next_may_start =
+            Instant::now() + Duration::from_secs(1).saturating_sub(started.elapsed() / 4);
+
+        let products = products(&built, &build)?;
+        let mut calls = read_calls(&plan.call_log)?;
+        restore_scripts(&mut calls)?;
+        let parked = Directories::parked(&setup.scratch, name);
+        directories.move_to(&parked)?;
+        Ok(Finished {
+            parked,
+            calls,
+            products,
+            sources,
+            original,
+            next_may_start,
+        })
+    }
+}
+
+fn explain(failure: Failure, build: &Build<'_>, is_second: bool) -> Failure {
+    match is_second {
+        true => failure.context("the first build succeeded, but in other surroundings").with_hint(
+            "cargo's messages say why\nlist a variable that the build needs under `env` in `[package.metadata.dx]`, or try `--hold` with `environment`, `build-path` or `cargo-home`",
+        ),
+        false if build.project.toolchain.missing_target_hint(&build.options.target).is_some() => failure,
+        false => failure.with_hint(
+            "cargo's messages say why\nif `cargo build` succeeds, try `--hold user` (keeps HOME) or `--no-preload`; files that git ignores are not copied",
+        ),
+    }
+}
+
+/// The binaries and cdylibs, or the libraries if there are none.
+fn products(built: &Built, build: &Build<'_>) -> Result<Vec<Product>> {
+    let mut files: Vec<_> = built
+        .products
+        .iter()
+        .map(|product| product.path.as_path())
+        .collect();
+    if files.is_empty() {
+        let selected = built.units.iter().filter(|unit| {
+            build
+                .packages
+                .iter()
+                .any(|package| package.id == unit.package_id)
+                && !unit.target.is_custom_build()
+        });
+        files.extend(
+            selected
+                .flat_map(|unit| &unit.filenames)
+                .map(|file| file.as_std_path())
+                .filter(|file| !file.with_file_name("").ends_with("deps")),
+        );
+        files.sort();
+    }
+    if files.is_empty() {
+        return Err(
+            Failure::new(Code::NothingToAudit, "the build gave no binary or library")
+                .with_hint("a binary may need `--features`"),
+        );
+    }
+    let describe = |file: &Path| {
+        let bytes = fs::read(file).cannot("read", file)?;
+        Ok(Product {
+            name: file
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned(),
+            sha256: Sha256::of(&bytes),
+            size: bytes.len(),
+        })
+    };
+    files.into_iter().map(describe).collect()
+}
+
+/// The calls recorded in `directory`, in the order in which they began.
+fn read_calls(directory: &Path) -> Result<Vec<RecordedCall>> {
+    let mut calls = Vec::new();
+    for file in fs::read_dir(directory).cannot("list", directory)? {
+        let file = file?.path();
+        calls.push(RecordedCall::read(&file).cannot("read", &file)?);
+    }
+    calls.sort_by_key(|recorded| recorded.started);
+    Ok(calls)
+}
+
+/// Undoes the interception of build scripts: each goes back to where rustc wrote it, in `calls` too.
+fn restore_scripts(calls: &mut [RecordedCall]) -> Result<()> {
+    let executables: Vec<_> = calls
+        .iter()
+        .filter_map(intercept::script_executable)
+        .cloned()
+        .collect();
+    for executable in executables {
+        let real = intercept::real_script(&executable);
+        fs::rename(&real, &executable).cannot("move", &real)?;
+        for recorded in calls
+            .iter_mut()
+            .filter(|recorded| Path::new(&recorded.call.program) == real)
+        {
+            recorded.call.program = executable.display().to_string();
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,6 @@
+//! Stage 3: pairing the calls of the two builds into units, and finding the units whose output differs.
+
+pub(super) mod dep_info;
+pub(super) mod graph;
+pub(super) mod output;
+pub(super) mod unit;

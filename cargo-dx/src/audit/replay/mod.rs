@@ -1,0 +1,347 @@
+//! Stage 4: running single units again in other surroundings, inside the first build, to find what
+//! their output depends on.
+//!
+//! A replay leaves the build as it found it. To try another path, the directories themselves are
+//! moved for the time of the run, so that nothing but the path changes.
+
+mod propagate;
+pub(super) mod search;
+pub(super) mod trace;
+pub(super) mod unit_replays;
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, Instant, SystemTime};
+
+use dx_core::scratch::Scratch;
+use dx_core::{IoContext, Threads};
+
+pub(crate) use propagate::Replaced;
+
+use crate::audit::builds::call::Call;
+use crate::audit::builds::command::Conditions;
+use crate::audit::builds::directives;
+use crate::audit::builds::timeline::{Phase, Timeline};
+use crate::audit::compare::dep_info::DepInfo;
+use crate::audit::compare::graph::Graph;
+use crate::audit::compare::output::{Output, Part};
+use crate::audit::compare::unit::{Id, Unit};
+use crate::audit::surroundings::directories::Directories;
+use crate::audit::surroundings::factor::{Factor, Surroundings};
+use crate::audit::surroundings::relocation::Relocation;
+use crate::audit::surroundings::setup::Setup;
+use crate::audit::surroundings::sources::Sources;
+use crate::error::Result;
+use crate::system::files;
+use crate::system::interrupt::Supervised;
+use crate::system::progress::Task;
+
+/// How far a replay of rustc goes. A build script always runs whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Depth {
+    /// Macros only: all that a crate's own code can learn of its surroundings, at a fraction of the cost.
+    Expansion,
+    Whole,
+}
+
+/// The surroundings of a replay.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Experiment {
+    pub surroundings: Surroundings,
+    /// The file names of macros that get other surroundings than the rest of rustc.
+    pub scope: Option<(Vec<String>, Surroundings)>,
+    /// Writes of this text are traced.
+    pub needle: Option<String>,
+}
+
+impl From<Surroundings> for Experiment {
+    fn from(surroundings: Surroundings) -> Self {
+        Self {
+            surroundings,
+            ..Self::default()
+        }
+    }
+}
+
+/// A replay that succeeded.
+#[derive(Debug)]
+pub(crate) struct Run {
+    pub output: Output,
+    /// Empty unless the replay only expanded macros.
+    pub dep_info: DepInfo,
+    pub trace: String,
+    pub duration: Duration,
+}
+
+/// Replays the units of the first build, and can put a replay's output in place of the original.
+pub(crate) struct Replayer<'a> {
+    pub setup: &'a Setup,
+    pub graph: &'a Graph,
+    /// The name of the checkout's directory.
+    pub name: &'a str,
+    pub sources: &'a Sources,
+    pub timeline: &'a Timeline,
+    pub progress: Box<dyn Task>,
+    pub threads: Threads,
+    /// What each build script has told cargo, in its current output.
+    pub directives: Vec<String>,
+    /// The surroundings in which each unit gives its current output.
+    pub bases: Vec<Surroundings>,
+}
+
+impl Replayer<'_> {
+    pub fn directories(&self, surroundings: &Surroundings) -> Directories {
+        Directories::new(&self.setup.scratch, self.name, surroundings)
+    }
+
+    /// A unit's output as it is on disk now, which may be one that a replay gave.
+    pub fn current(&self, id: Id) -> Result<Output> {
+        read_output(&self.graph.units[id], &self.directives[id])
+    }
+
+    /// Replays a unit. `None` if it fails or hangs.
+    pub fn run(&self, id: Id, depth: Depth, experiment: &Experiment) -> Result<Option<Run>> {
+        let unit = &self.graph.units[id];
+        let action = describe(unit.call(), depth, &experiment.surroundings);
+        self.progress
+            .advance(0, &format_args!("{}: {action}", unit.package));
+        let temporary = Scratch::directory_in(&self.setup.scratch, "replay-")?;
+        let [stdout, trace, dep_info] =
+            ["stdout", "trace", "expansion.d"].map(|name| temporary.path().join(name));
+
+        let mut call = self.call(id, &experiment.surroundings);
+        if depth == Depth::Expansion {
+            only_expand(&mut call, &dep_info);
+        }
+        let scoped_call = experiment
+            .scope
+            .as_ref()
+            .map(|(_, surroundings)| self.call(id, surroundings));
+        let scope = experiment
+            .scope
+            .as_ref()
+            .zip(scoped_call.as_ref())
+            .map(|((libraries, surroundings), call)| (&libraries[..], call, surroundings));
+        let conditions = Conditions {
+            trace: Some(&trace),
+            needle: experiment.needle.as_deref(),
+            scope,
+        };
+        let mut command = self
+            .setup
+            .command(&call, &experiment.surroundings, &conditions)?;
+        command
+            .stdout(File::create(&stdout)?)
+            .stderr(File::create(temporary.path().join("stderr"))?);
+
+        let put_aside = if depth == Depth::Whole {
+            self.put_aside(unit, temporary.path())?
+        } else {
+            Vec::new()
+        };
+        let (started, stopwatch) = (SystemTime::now(), Instant::now());
+        let succeeded = self.on_disk(&experiment.surroundings, || {
+            finishes(
+                &mut command,
+                unit.first.duration * 20 + Duration::from_secs(60),
+            )
+        })?;
+        let duration = stopwatch.elapsed();
+        self.timeline.add(
+            Phase::Experiment,
+            unit.package.clone(),
+            action,
+            started,
+            duration,
+        );
+
+        let printed = fs::read(&stdout).cannot("read", &stdout)?;
+        let output = match depth {
+            _ if !succeeded => None,
+            Depth::Expansion => Some(Output::from([(Part::Expansion, printed)])),
+            Depth::Whole => {
+                let back = self
+                    .directories(&experiment.surroundings)
+                    .relocation_to(&self.directories(&Surroundings::default()));
+                let has_links = directives::metadata_prefix(&call).is_some();
+                read_output(
+                    unit,
+                    &directives::normalize(&String::from_utf8_lossy(&printed), has_links, &[&back]),
+                )
+                .ok()
+            }
+        };
+        for (place, kept) in put_aside {
+            let _ = fs::rename(&place, kept.with_extension("replayed"));
+            files::rename(&kept, &place).cannot("restore", &place)?;
+        }
+        let trace = String::from_utf8_lossy(&fs::read(&trace).unwrap_or_default()).into_owned();
+        Ok(output.map(|output| Run {
+            output,
+            dep_info: DepInfo::read(&dep_info, &call.directory),
+            trace,
+            duration,
+        }))
+    }
+
+    /// The call that cargo would make from the current outputs, in the directories of `surroundings`.
+    fn call(&self, id: Id, surroundings: &Surroundings) -> Call {
+        let unit = &self.graph.units[id];
+        let mut call = unit.call().clone();
+        let mut inputs = Vec::new();
+        for script_id in unit
+            .inputs
+            .union(&unit.differing_inputs)
+            .filter(|input| self.graph.units[**input].call().is_script)
+        {
+            let (script, current) = (&self.graph.units[*script_id], &self.directives[*script_id]);
+            directives::apply(&mut call, script.call(), &script.directives[0], current);
+            inputs.extend(directives::variables(current).map(|(name, _)| name.to_owned()));
+        }
+        // Cargo's job server is gone.
+        call.env
+            .extend(["CARGO_MAKEFLAGS", "MAKEFLAGS", "MFLAGS"].map(|name| (name.to_owned(), None)));
+
+        // An input may name a file by its path in either build, and each build would have remapped that.
+        let (first, second) = (
+            self.directories(&Surroundings::default()),
+            self.directories(&Surroundings::default().varying(&self.setup.factors)),
+        );
+        let (rules, args): (Vec<_>, Vec<_>) = call
+            .args
+            .iter()
+            .cloned()
+            .partition(|arg| arg.starts_with("--remap-path-prefix="));
+        let mut call = Call { args, ..call }.relocated(
+            &first.relocation_to(&self.directories(surroundings)),
+            &inputs,
+        );
+        let to_second: Relocation = first.relocation_to(&second);
+        call.args.extend(
+            rules
+                .into_iter()
+                .flat_map(|rule| [to_second.text(&rule), rule]),
+        );
+        call
+    }
+
+    /// Moves a unit's output into `temporary`, so that a replay cannot destroy it. Gives each path
+    /// that was moved, and where to.
+    fn put_aside(&self, unit: &Unit, temporary: &Path) -> Result<Vec<(PathBuf, PathBuf)>> {
+        let out_dir = unit.call().out_dir().filter(|_| unit.call().is_script);
+        let checkout = self.directories(&Surroundings::default()).checkout;
+        let places = unit
+            .first
+            .outputs
+            .iter()
+            .chain(&out_dir)
+            .chain(&unit.written_elsewhere)
+            .filter(|place| place.exists());
+        let mut put_aside = Vec::new();
+        for (number, place) in places.enumerate() {
+            let kept = temporary.join(number.to_string());
+            fs::rename(place, &kept).cannot("move", place)?;
+            let was_checked_out = place
+                .strip_prefix(&checkout)
+                .map_or(unit.written_elsewhere.contains(place), |inside| {
+                    self.sources.contains(inside)
+                });
+            if Some(place) == out_dir.as_ref() {
+                fs::create_dir(place).cannot("create", place)?;
+            } else if was_checked_out {
+                fs::copy(&kept, place).cannot("copy", place)?;
+            }
+            put_aside.push((place.clone(), kept));
+        }
+        Ok(put_aside)
+    }
+
+    /// Runs `work` while the directories are where, and the sources as, `surroundings` says.
+    fn on_disk<T>(&self, surroundings: &Surroundings, work: impl FnOnce() -> T) -> Result<T> {
+        let (home, away) = (
+            self.directories(&Surroundings::default()),
+            self.directories(surroundings),
+        );
+        let restamps =
+            surroundings.has(&Factor::SourceTimes) || surroundings.has(&Factor::SourceModes);
+        if restamps {
+            self.sources.stamp(&home.checkout, self.setup, surroundings);
+        }
+        home.move_to(&away)?;
+        home.forward_to(&away);
+        let outcome = work();
+        away.move_to(&home)?;
+        away.forward_to(&home);
+        if restamps {
+            self.sources
+                .stamp(&home.checkout, self.setup, &Surroundings::default());
+        }
+        Ok(outcome)
+    }
+}
+
+fn read_output(unit: &Unit, directives: &str) -> Result<Output> {
+    let mut output = Output::from_iter(
+        unit.call()
+            .is_script
+            .then(|| (Part::Directives, directives.into())),
+    );
+    for file in unit.files() {
+        let bytes = fs::read(&file).cannot("read", &file)?;
+        output.insert(Part::File(file), bytes);
+    }
+    Ok(output)
+}
+
+/// Has rustc print the crate with its macros expanded, and stop. The flag for that is unstable, so it
+/// serves only to look: where it fails or shows nothing, the whole compilation is replayed.
+fn only_expand(call: &mut Call, dep_info: &Path) {
+    call.args.retain(|arg| !arg.starts_with("--emit="));
+    call.args.extend([
+        "-Zunpretty=expanded".to_owned(),
+        format!("--emit=dep-info={}", dep_info.display()),
+    ]);
+    call.env
+        .insert("RUSTC_BOOTSTRAP".to_owned(), Some("1".to_owned()));
+}
+
+fn finishes(command: &mut Command, patience: Duration) -> bool {
+    let Ok(mut supervised) = Supervised::spawn(command) else {
+        return false;
+    };
+    let started = Instant::now();
+    while started.elapsed() < patience {
+        match supervised.child.try_wait() {
+            Ok(None) => std::thread::sleep(
+                (started.elapsed() / 20).clamp(Duration::from_millis(1), Duration::from_millis(20)),
+            ),
+            ended => return ended.ok().flatten().is_some_and(|status| status.success()),
+        }
+    }
+    false
+}
+
+/// What a replay does, in a few words.
+pub(crate) fn describe(call: &Call, depth: Depth, surroundings: &Surroundings) -> String {
+    let action = match depth {
+        _ if call.is_script => "run build script",
+        Depth::Expansion => "expand macros",
+        Depth::Whole if call.compiles_script() => "compile build script",
+        Depth::Whole => "compile",
+    };
+    let causes: BTreeSet<_> = surroundings.varied.iter().map(Factor::cause).collect();
+    match causes.len() {
+        0 => action.to_owned(),
+        1..=3 => format!(
+            "{action}, varying {}",
+            causes
+                .iter()
+                .map(ToString::to_string)
+                .collect::<Vec<_>>()
+                .join(", ")
+        ),
+        count => format!("{action}, varying {count} causes"),
+    }
+}
