@@ -44,6 +44,7 @@ codes! {
     Dirty = "error.dirty",
     Exists = "error.exists",
     FeatureOff = "error.feature_off",
+    GenerateFailed = "error.generate_failed",
     Git = "error.git",
     Io = "error.io",
     LockFile = "error.lock_file",

@@ -90,6 +90,14 @@ pub(crate) fn by_name(name: &str) -> Result<&'static dyn Format> {
     )
 }
 
+/// As [`by_name`], for the artifact of a build, which can also be a bare executable.
+pub(crate) fn for_release(name: &str) -> Result<&'static dyn Format> {
+    match name {
+        super::bare::NAME => Ok(&super::bare::Bare),
+        _ => by_name(name),
+    }
+}
+
 /// The name of the format whose extension `path` has.
 pub(crate) fn name_for_path(path: &Path) -> Option<&'static str> {
     let file = path.file_name()?.to_string_lossy().to_ascii_lowercase();

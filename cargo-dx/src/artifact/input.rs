@@ -84,6 +84,9 @@ impl Artifact {
     }
 
     pub fn from_bytes(path: &Path, bytes: Bytes, options: &ReadOptions) -> Result<Self> {
+        if let Some(bare) = super::bare::open(path, &bytes)? {
+            return Ok(bare);
+        }
         let named = |failure: Failure| failure.context(format_args!("`{}`", path.display()));
         let (format, archive): (&dyn Format, _) = match Lone::detect(&bytes[..]) {
             Some(lone) if is_stdin(path) => (lone, lone.open(bytes.clone(), options)),

@@ -1,5 +1,7 @@
 //! Artifacts on disk, in any format: opening, checking and writing them with their side files.
 
+pub(crate) mod auditable;
+pub(crate) mod bare;
 mod comparison;
 pub(crate) mod convert;
 pub(crate) mod description;
@@ -10,7 +12,9 @@ pub(crate) mod keys;
 mod output;
 mod recipe;
 pub(crate) mod record;
+mod shape;
 mod signer;
+pub(crate) mod sums;
 mod unread;
 
 use std::path::{Path, PathBuf};
@@ -19,6 +23,7 @@ pub(crate) use comparison::Comparison;
 pub(crate) use input::{Artifact, is_stdin, read_input, stream_stdin};
 pub(crate) use output::{Written, publish, publish_signed_copy, publish_with};
 pub(crate) use recipe::Recipe;
+pub(crate) use shape::{Part, Shape};
 pub(crate) use signer::Signature;
 
 /// The detached signature of `artifact`.

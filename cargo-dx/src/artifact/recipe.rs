@@ -25,6 +25,12 @@ pub(crate) struct Rules {
     pub schema: u32,
     /// The format versions and codec settings of the container.
     pub edition: Edition,
+    /// Whether an archive needs a record of this workspace, and not just a `.sha256` beside it, to
+    /// be taken for an earlier output and left out.
+    pub knows_outputs_by_record: bool,
+    /// Whether there are settings for names and places, bare executables, static libraries, artifacts
+    /// of debug information and dependency lists in binaries.
+    pub shapes_releases: bool,
     /// Whether the files that cargo's configuration includes, and its `lockfile-path`, are heeded.
     pub reads_whole_config: bool,
     /// Whether the wrapper of rustc sees arguments that cargo passes in a file.
@@ -42,6 +48,8 @@ pub(crate) struct Rules {
 const FIRST: Rules = Rules {
     schema: 1,
     edition: Edition::First,
+    knows_outputs_by_record: false,
+    shapes_releases: false,
     reads_whole_config: false,
     reads_argument_files: false,
     exports_target_directory: true,
@@ -53,6 +61,8 @@ const FIRST: Rules = Rules {
 const SECOND: Rules = Rules {
     schema: 2,
     edition: Edition::Second,
+    knows_outputs_by_record: true,
+    shapes_releases: true,
     reads_whole_config: true,
     reads_argument_files: true,
     exports_target_directory: false,

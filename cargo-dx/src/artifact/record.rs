@@ -14,6 +14,8 @@ use crate::error::Result;
 use crate::system::toolchain::RustcVersion;
 
 pub(crate) const PATH: &str = ".dx/build.json";
+/// The entry beside the record that holds the dependency graph.
+pub(crate) const LOCK_PATH: &str = ".dx/dx.lock";
 pub(crate) const MAX_LEN: u64 = 64 << 20;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -104,6 +106,8 @@ pub(crate) struct PackOptions {
     pub format: String,
     pub level: Level,
     pub allow_zstd: bool,
+    #[serde(flatten)]
+    pub shape: super::Shape,
 }
 
 impl Record {

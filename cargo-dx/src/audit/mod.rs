@@ -70,6 +70,7 @@ pub(crate) fn run(options: &Options, context: &Context) -> Result<Audit> {
 fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
     let timeline = Timeline::start();
     let settings = Settings::of(request.project, request.packages)?;
+    let settings = Settings::for_target(&settings, request.project, &request.options.target)?;
     let forced = request.project.config.env.iter().filter(|(_, it)| it.force);
     let declared = settings.iter().flat_map(|settings| &settings.env);
     let declared = declared

@@ -6,6 +6,7 @@ mod c_flags;
 mod cause;
 #[cfg(unix)]
 mod compilers;
+pub(crate) mod link_arguments;
 pub(crate) mod linking;
 mod messages;
 mod remap;
@@ -19,7 +20,7 @@ use std::process::{Command, Stdio};
 use cargo_metadata::Package;
 
 pub(crate) use cause::Cause;
-pub(crate) use messages::Built;
+pub(crate) use messages::{Built, Product};
 pub(crate) use remap::Remap;
 
 use crate::artifact::Recipe;
@@ -74,15 +75,24 @@ impl Build<'_> {
         }
         let _task = self.context.progress().begin("Fetching", None);
         // Unlike `cargo fetch`, this leaves out what only tests and other platforms need.
-        let mut tree = self.cargo("tree");
-        tree.args(["--edges=normal,build", "--prefix=depth", "--format= {p}"]);
-        match process::text(tree.args(["--quiet", "--color=never"]), Code::BuildFailed) {
+        match self.tree("normal,build") {
             Err(failure) if failure.message().contains("--locked") => Err(lock_failure(
                 "does not match the manifests",
                 "cargo update --workspace",
             )),
             fetched => fetched,
         }
+    }
+
+    /// The part of the tree from [`fetch`](Self::fetch) that is linked into the products.
+    pub fn run_time_tree(&self) -> Result<String> {
+        self.tree("normal,no-proc-macro")
+    }
+
+    fn tree(&self, edges: &str) -> Result<String> {
+        let mut tree = self.cargo("tree");
+        tree.args(["--edges", edges, "--prefix=depth", "--format= {p}"]);
+        process::text(tree.args(["--quiet", "--color=never"]), Code::BuildFailed)
     }
 
     /// The pinned `cargo build`.

@@ -130,6 +130,7 @@ impl Plan {
                 self.notes.join(format!("{name} {crate_name} {kind}")),
                 options.join("\n"),
             )?;
+            args.extend(super::link_arguments::flags(&self.notes, &name));
         }
         if values_of(args, "--target")
             .next()
@@ -160,7 +161,7 @@ pub(crate) fn own_wrapper(project: &Project) -> Option<PathBuf> {
     project.config.build.rustc_wrapper.clone().filter(is_useful)
 }
 
-fn notes_in(target_directory: &Path) -> PathBuf {
+pub(super) fn notes_in(target_directory: &Path) -> PathBuf {
     target_directory.join("dx-wrapper")
 }
 

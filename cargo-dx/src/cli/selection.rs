@@ -28,9 +28,9 @@ pub(crate) struct Selection {
     /// Do not turn on the default features
     #[arg(long)]
     no_default_features: bool,
-    /// Build for this target
+    /// Build for this target. `pack` takes several
     #[arg(long, value_name = "TRIPLE")]
-    target: Option<String>,
+    target: Vec<String>,
     /// Build with this profile [default: release]
     #[arg(long, value_name = "NAME")]
     profile: Option<String>,

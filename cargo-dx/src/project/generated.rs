@@ -6,7 +6,10 @@ use dx_core::ReadOptions;
 
 use super::Project;
 use crate::artifact::record::Record;
-use crate::artifact::{self, Artifact, formats};
+use crate::artifact::{self, Artifact, Recipe, formats, sums};
+
+/// What is added to the name of an artifact for the files that are written beside it.
+const SIDE_ENDINGS: [&str; 5] = [".sha256", ".sig", ".minisig", ".dx.json", ".intoto.jsonl"];
 
 impl Project {
     /// Whether `path` is in a target directory or a cargo home.
@@ -18,9 +21,31 @@ impl Project {
             || (self.cargo_home.as_deref().is_some_and(is_in) && !path.ends_with("config.toml"))
     }
 
-    /// Whether `path` is cargo's, or by its name an output of `pack`.
-    pub fn is_generated(&self, path: &Path) -> bool {
-        self.is_managed_by_cargo(path) || looks_packed(path)
+    /// Whether `recipe` takes `path` for an earlier output of `pack`, and so never for a source.
+    pub fn is_earlier_output(&self, path: &Path, recipe: Recipe) -> bool {
+        match recipe.rules().knows_outputs_by_record {
+            true => self.is_own_output(path),
+            false => looks_packed(path),
+        }
+    }
+
+    /// Whether `path` is an artifact of one of the members, with its checksum beside it as `pack`
+    /// leaves it, or one of the files that go with such an artifact.
+    pub fn is_own_output(&self, path: &Path) -> bool {
+        if path.ends_with(sums::FILE_NAME) {
+            let listed = sums::listed_in(path);
+            let is_ours =
+                |file: &PathBuf| !file.ends_with(sums::FILE_NAME) && self.is_own_output(file);
+            return listed.iter().any(is_ours);
+        }
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let stem = SIDE_ENDINGS.iter().find_map(|it| name.strip_suffix(it));
+        let artifact = stem.map_or_else(|| path.to_owned(), |stem| path.with_file_name(stem));
+        let is_ours = |record: Record| {
+            let mut packages = record.packages.iter();
+            packages.any(|package| self.member(&package.name).is_some())
+        };
+        artifact::checksum_path(&artifact).exists() && record_of(&artifact).is_some_and(is_ours)
     }
 }
 
@@ -32,9 +57,13 @@ pub(crate) fn looks_packed(path: &Path) -> bool {
 
 /// Whether `path` is an archive with a build record, or its side file.
 pub(crate) fn is_release(path: &Path) -> bool {
-    Artifact::open(&archive_of(path), &ReadOptions::default())
-        .and_then(|artifact| Record::read(&artifact))
-        .is_ok_and(|record| record.is_some())
+    record_of(&archive_of(path)).is_some()
+}
+
+fn record_of(artifact: &Path) -> Option<Record> {
+    // Opening a FIFO would wait for a writer.
+    let artifact = Some(artifact).filter(|path| path.is_file())?;
+    Record::read(&Artifact::open(artifact, &ReadOptions::default()).ok()?).ok()?
 }
 
 fn archive_of(path: &Path) -> PathBuf {

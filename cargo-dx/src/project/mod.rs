@@ -1,12 +1,15 @@
 //! A cargo workspace on disk: its packages, its configuration and the toolchain that builds it.
 
 mod config;
+mod file_rule;
 mod generated;
 mod local;
 pub(crate) mod origin;
+mod platform;
 mod selection;
 mod settings;
 pub(crate) mod snapshot;
+pub(crate) mod template;
 mod uncommitted;
 
 use std::env;
@@ -17,10 +20,13 @@ use cargo_config2::Config;
 use cargo_metadata::{Metadata, Package};
 
 pub(crate) use config::{Layer, failure as config_failure};
+pub(crate) use file_rule::{FileOrigin, FileRule, Generator};
 pub(crate) use generated::{is_release, looks_packed};
 pub(crate) use local::{LocalPackage, read_manifest};
-pub(crate) use selection::{Selection, has_products};
-pub(crate) use settings::Settings;
+pub(crate) use platform::Triple;
+pub(crate) use selection::{Selection, has_products, has_static_library};
+pub(crate) use settings::{FolderSetting, Settings, suggestion};
+pub(crate) use template::{Template, Variables};
 
 use crate::artifact::Recipe;
 use crate::error::{Code, Failure, Result};

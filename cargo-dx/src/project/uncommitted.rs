@@ -17,7 +17,7 @@ impl Project {
             .chain(self.config_files(&repository.top))
             .collect();
         let changes = repository.changes(&self.directories().collect::<Vec<_>>(), &read)?;
-        Ok(self.without_output(changes, repository))
+        Ok(self.without_output(changes, repository, &[]))
     }
 
     /// The changes in the files and directories that a build has `read`, anywhere in `repository`.
@@ -34,14 +34,22 @@ impl Project {
             read.iter()
                 .any(|path| change.starts_with(path) || path.starts_with(change))
         });
-        Ok(self.without_output(changes, repository))
+        Ok(self.without_output(changes, repository, &read))
     }
 
-    fn without_output(&self, mut changes: Vec<PathBuf>, repository: &Repository) -> Vec<PathBuf> {
+    /// A file that was `read` as a source is none, whatever it is called.
+    fn without_output(
+        &self,
+        mut changes: Vec<PathBuf>,
+        repository: &Repository,
+        read: &[PathBuf],
+    ) -> Vec<PathBuf> {
         // A project can have committed someone else's archive together with its checksum.
         let is_packed =
             |path: &Path| looks_packed(path) && (!repository.tracks(path) || is_release(path));
-        changes.retain(|path| !self.is_managed_by_cargo(path) && !is_packed(path));
+        let is_output =
+            |path: &PathBuf| (is_packed(path) || self.is_own_output(path)) && !read.contains(path);
+        changes.retain(|path| !self.is_managed_by_cargo(path) && !is_output(path));
         changes
     }
 }

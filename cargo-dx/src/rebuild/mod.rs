@@ -275,7 +275,7 @@ impl Rebuild<'_> {
             "`{shown}` has the same files as the rebuild, in a container that differs: another codec version or tool wrote it{}",
             listing(&compare::unpacking_differences(
                 self.artifact,
-                &release.name
+                release.names.folder.as_deref().unwrap_or_default()
             )?)
         );
         if self.exact {

@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use cargo_metadata::Package;
 use dx_core::{EntryKind, EntryPath, Item};
-use globset::{GlobBuilder, GlobMatcher};
 
+use super::pattern::{Pattern, matches_nothing};
+use super::products::entry_path;
 use super::{Contents, Request};
-use crate::error::{Code, Failure, Result};
-use crate::project::{Project, Settings, directory_of, is_release, looks_packed, read_manifest};
+use crate::error::Result;
+use crate::project::{Project, directory_of, is_release, read_manifest};
 use crate::system::paths;
 use crate::system::progress::Progress;
 
@@ -43,7 +44,10 @@ pub(super) fn add_documents(
                 ));
                 continue;
             }
-            let name = EntryPath::from_relative(Path::new(file.file_name().unwrap_or_default()))?;
+            let name = entry_path(&file)?;
+            if contents.moved_sources.contains(&file) || contents.placed.contains(&name) {
+                continue;
+            }
             let item = Item::from_file(name.clone(), &file)?.with_kind(EntryKind::File);
             contents.inputs.push(file);
             match contents.items.iter().find(|taken| *taken.path() == name) {
@@ -110,87 +114,40 @@ fn licences_in(directory: &Path) -> Vec<PathBuf> {
         .collect()
 }
 
-/// A glob on `/`-separated paths. One that matches a directory covers all that is below it.
-struct Pattern {
-    text: String,
-    matcher: GlobMatcher,
-}
-
-impl Pattern {
-    fn new(text: &str) -> Result<Self> {
-        let mistake =
-            |fault: String| Failure::new(Code::Settings, format!("the glob {text:?} {fault}"));
-        let normal = EntryPath::normalize(text.trim_start_matches('/').as_bytes())
-            .ok()
-            .flatten()
-            .ok_or_else(|| {
-                mistake("does not name something below its manifest".to_owned()).with_hint(
-                    "put globs for files at the workspace's root in [workspace.metadata.dx]",
-                )
-            })?;
-        let glob = GlobBuilder::new(normal.as_str())
-            .literal_separator(true)
-            .build();
-        let matcher = glob
-            .map_err(|error| mistake(format!("is wrong: {}", error.kind())))?
-            .compile_matcher();
-        Ok(Self {
-            text: normal.to_string(),
-            matcher,
-        })
+/// Whether `file` is left out as an earlier output of `pack`, which is then said.
+pub(super) fn is_taken_for_output(
+    file: &Path,
+    request: &Request<'_>,
+    progress: &dyn Progress,
+) -> bool {
+    if !request.project.is_earlier_output(file, request.recipe) {
+        return false;
     }
-
-    fn covers(&self, path: &EntryPath) -> bool {
-        path.parents()
-            .chain([path.as_str()])
-            .any(|candidate| self.matcher.is_match(candidate))
-    }
-
-    /// Whether `path` agrees with the leading parts of the pattern that have no wildcard.
-    fn may_lead_to_match(&self, path: &EntryPath) -> bool {
-        let literal = self
-            .text
-            .split('/')
-            .take_while(|part| !part.contains(['*', '?', '[', '{', '\\']));
-        literal
-            .zip(path.as_str().split('/'))
-            .all(|(wanted, part)| wanted == part)
-    }
-}
-
-/// The `exclude` globs, which are matched against paths in the artifact.
-pub(super) struct Exclusions(Vec<Pattern>);
-
-impl Exclusions {
-    pub(super) fn new(settings: &[Settings]) -> Result<Self> {
-        settings
-            .iter()
-            .flat_map(|settings| &settings.include)
-            .try_for_each(|text| Pattern::new(text).map(drop))?;
-        settings
-            .iter()
-            .flat_map(|settings| &settings.exclude)
-            .map(|text| Pattern::new(text))
-            .collect::<Result<_>>()
-            .map(Self)
-    }
-
-    pub(super) fn cover(&self, path: &EntryPath) -> bool {
-        path.parents().next_back() != Some(".dx")
-            && self.0.iter().any(|pattern| pattern.covers(path))
-    }
-}
-
-/// Whether `file` is left out as an earlier output of `pack`. Where that is a guess, it says so.
-pub(super) fn is_taken_for_output(file: &Path, progress: &dyn Progress) -> bool {
-    let is_taken = looks_packed(file);
-    if is_taken && !is_release(file) {
+    let shown = paths::shown(file);
+    if request.recipe.rules().knows_outputs_by_record || is_release(file) {
+        progress.note(format_args!(
+            "`{}` is an earlier output of `pack`, and is left out",
+            shown.display()
+        ));
+    } else {
         progress.warn(format_args!(
-            "`{}` is left out: an archive with a `.sha256` file is taken for an earlier output; to pack them, rename that file",
-            paths::shown(file).display()
+            "`{}` is left out: this recipe takes an archive with a `.sha256` file for an earlier output; the latest recipe packs it",
+            shown.display()
         ));
     }
-    is_taken
+    true
+}
+
+/// The project's own files below `base` that `pattern` covers.
+pub(super) fn find_sources(
+    pattern: &Pattern,
+    base: &Path,
+    request: &Request<'_>,
+    progress: &dyn Progress,
+) -> Result<Vec<Item>> {
+    let mut found = pattern.find(base, |path| !request.project.is_managed_by_cargo(path))?;
+    found.retain(|item| !is_taken_for_output(&base.join(item.path().as_str()), request, progress));
+    Ok(found)
 }
 
 /// Adds the files that the `include` globs match, at their paths below the manifest that names them.
@@ -199,57 +156,25 @@ pub(super) fn add_included(
     request: &Request<'_>,
     progress: &dyn Progress,
 ) -> Result<()> {
-    let (project, settings) = (request.project, request.settings);
-    let mut taken: std::collections::HashMap<_, _> = contents
-        .items
-        .iter()
-        .map(|item| (item.path().clone(), item.clone()))
-        .collect();
-    for (base, text) in settings
-        .iter()
-        .flat_map(|settings| settings.include.iter().map(|text| (&settings.base, text)))
+    let tables = request.settings.iter();
+    for (base, text) in
+        tables.flat_map(|table| table.include.iter().map(|text| (&table.base, text)))
     {
-        let pattern = Pattern::new(text)?;
-        let wanted = |path: &EntryPath| {
-            path.file_name() != ".git"
-                && pattern.may_lead_to_match(path)
-                && !project.is_managed_by_cargo(&base.join(path.as_str()))
-        };
-        let mut found = dx_core::scan(base, wanted)?.tree.into_items();
-        // Git keeps no empty directory, so a clone would not have it.
-        found.retain(|item| item.kind() != EntryKind::Directory && pattern.covers(item.path()));
-        found.retain(|item| !is_taken_for_output(&base.join(item.path().as_str()), progress));
+        let mut found = find_sources(&Pattern::new(text)?, base, request, progress)?;
         if found.is_empty() {
-            return Err(Failure::new(
-                Code::Settings,
-                format!(
-                    "the `include` glob {text:?} matches no file in `{}`",
-                    base.display()
-                ),
-            )
-            .with_hint("`*` stays within one directory and `**` crosses them"));
+            return Err(matches_nothing(
+                "include",
+                text,
+                format_args!("`{}`", base.display()),
+            ));
         }
-        for item in found {
-            contents.inputs.extend(
-                (item.kind() != EntryKind::Symlink).then(|| base.join(item.path().as_str())),
-            );
-            match taken.get(item.path()) {
-                None => {
-                    taken.insert(item.path().clone(), item.clone());
-                    contents.items.push(item);
-                }
-                Some(earlier)
-                    if item.kind() == EntryKind::Symlink
-                        || earlier.content().sha256()? == item.content().sha256()? => {}
-                Some(_) => {
-                    return Err(Failure::new(
-                        Code::Settings,
-                        format!("two different files would be packed as `{}`", item.path()),
-                    )
-                    .with_hint(format!("narrow the `include` glob {text:?}")));
-                }
-            }
-        }
+        let file = |item: &Item| base.join(item.path().as_str());
+        found.retain(|item| !contents.moved_sources.contains(&file(item)));
+        let regular = found
+            .iter()
+            .filter(|item| item.kind() != EntryKind::Symlink);
+        contents.inputs.extend(regular.map(file));
+        contents.add(found, &format!("narrow the `include` glob {text:?}"))?;
     }
     Ok(())
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use dx_core::{EntryPath, Item, Sha256};
 
+use crate::artifact::Recipe;
 use crate::error::Result;
 use crate::project::Project;
 use crate::system::paths;
@@ -20,13 +21,19 @@ impl<'a> Inputs<'a> {
     }
 
     /// Those of `paths` that are neither generated, nor git's, nor vendored. Sorted, and each once.
-    pub(super) fn sources(&self, mut paths: Vec<PathBuf>, target_directory: &Path) -> Vec<PathBuf> {
+    pub(super) fn sources(
+        &self,
+        mut paths: Vec<PathBuf>,
+        target_directory: &Path,
+        recipe: Recipe,
+    ) -> Vec<PathBuf> {
         let vendored: Vec<_> = self.project.vendor_directories().collect();
         paths.sort();
         paths.dedup();
         paths.retain(|path| {
             !path.starts_with(target_directory)
-                && !self.project.is_generated(path)
+                && !self.project.is_managed_by_cargo(path)
+                && !self.project.is_earlier_output(path, recipe)
                 && !path.iter().any(|part| part == ".git")
                 && !vendored.iter().any(|vendor| path.starts_with(vendor))
         });

@@ -16,7 +16,7 @@ use crate::error::{Code, Failure, Result};
 use crate::project::Project;
 use crate::system::paths;
 
-pub(crate) const PATH: &str = ".dx/dx.lock";
+pub(crate) const PATH: &str = crate::artifact::record::LOCK_PATH;
 
 /// The crates that cargo compiled, build dependencies included. `tree` is from [`Build::fetch`].
 ///
@@ -24,27 +24,26 @@ pub(crate) const PATH: &str = ".dx/dx.lock";
 pub(super) fn of_build(project: &Project, built: &Built, tree: &str) -> Result<Lock> {
     let graph = locked(project)?;
     let ids: HashSet<_> = built.units.iter().map(|unit| &unit.package_id).collect();
-    let compiled = ids.into_iter().map(|id| {
-        position(&graph, id).ok_or_else(|| {
-            let id = dx_dxl::without_credentials(&id.repr);
-            Failure::new(
-                Code::LockFile,
-                format!("cargo built `{id}`, which Cargo.lock does not have"),
-            )
-            .with_hint("Cargo.lock changed during the build: pack again")
-        })
-    });
-    // Cargo.lock also has the edges of tests, other platforms and features that are off.
+    let compiled = ids.into_iter().map(|id| position_of_built(&graph, id));
+    let compiled = compiled.collect::<Result<_>>()?;
+    extract(&graph, &compiled, is_edge_in(tree), Vec::new())
+}
+
+pub(super) fn position_of_built(graph: &Graph, id: &PackageId) -> Result<usize> {
+    position(graph, id).ok_or_else(|| {
+        let id = dx_dxl::without_credentials(&id.repr);
+        Failure::new(
+            Code::LockFile,
+            format!("cargo built `{id}`, which Cargo.lock does not have"),
+        )
+        .with_hint("Cargo.lock changed during the build: pack again")
+    })
+}
+
+/// Tells the edges of `tree` from those of tests, other platforms and features that are off.
+pub(super) fn is_edge_in(tree: &str) -> impl Fn(&Package, &Package) -> bool {
     let used = edges_in(tree);
-    let is_used = |from: &Package, to: &Package| {
-        used.contains(&[from, to].map(|package| (package.name(), package.version())))
-    };
-    extract(
-        &graph,
-        &compiled.collect::<Result<_>>()?,
-        is_used,
-        Vec::new(),
-    )
+    move |from, to| used.contains(&[from, to].map(|package| (package.name(), package.version())))
 }
 
 /// Sources are built for no one platform or set of features, so this has all that any build of
@@ -74,16 +73,30 @@ pub(super) fn of_sources(request: &Request<'_>, has_lock_file: bool) -> Result<L
             )),
         }
     }
+    extract(
+        &graph,
+        &reached(&graph, pending, &is_used),
+        is_used,
+        unlocked,
+    )
+}
+
+/// The `pending` packages, and all that they depend on.
+pub(super) fn reached(
+    graph: &Graph,
+    mut pending: Vec<usize>,
+    is_used: &impl Fn(&Package, &Package) -> bool,
+) -> BTreeSet<usize> {
     let mut reached = BTreeSet::new();
     while let Some(index) = pending.pop() {
         if reached.insert(index) {
-            pending.extend(targets(&graph, index, &is_used));
+            pending.extend(targets(graph, index, is_used));
         }
     }
-    extract(&graph, &reached, is_used, unlocked)
+    reached
 }
 
-fn locked(project: &Project) -> Result<Graph> {
+pub(super) fn locked(project: &Project) -> Result<Graph> {
     let path = project.lock_file();
     let read = || Contents::parse(&Bytes::open(&path)?)?.to_lock()?.graph();
     read().map_err(|error| {
@@ -95,7 +108,7 @@ fn locked(project: &Project) -> Result<Graph> {
     })
 }
 
-fn targets(
+pub(super) fn targets(
     graph: &Graph,
     from: usize,
     is_used: &impl Fn(&Package, &Package) -> bool,
@@ -143,13 +156,17 @@ fn publishable(source: &str) -> String {
     }
 }
 
-/// The locked package with the id `<source>#<name>@<version>`. The id leaves out a name that ends the URL.
-fn position(graph: &Graph, id: &PackageId) -> Option<usize> {
+/// The parts of the id `<source>#<name>@<version>`, which leaves out a name that ends the URL.
+pub(super) fn name_and_version(id: &PackageId) -> Option<(&str, &str)> {
     let (source, fragment) = id.repr.rsplit_once('#')?;
-    let (name, version) = match fragment.split_once('@') {
-        Some(both) => both,
-        None => (source.split('?').next()?.rsplit('/').next()?, fragment),
-    };
+    let in_url = || Some((source.split('?').next()?.rsplit('/').next()?, fragment));
+    fragment.split_once('@').or_else(in_url)
+}
+
+/// The locked package with that id.
+fn position(graph: &Graph, id: &PackageId) -> Option<usize> {
+    let (source, _) = id.repr.rsplit_once('#')?;
+    let (name, version) = name_and_version(id)?;
     let is_path = source.starts_with("path+");
     let could_be = |(_, package): &(usize, &Package)| {
         package.name() == name && package.version() == version && package.is_local() == is_path

@@ -1,15 +1,24 @@
 //! From a project to the entries of its artifact. `pack` and `verify --rebuild` both come here.
 
+mod auditable;
+mod binstall;
+mod debug_info;
 mod extras;
+mod generate;
 mod inputs;
 mod lock;
+mod names;
 pub(crate) mod pack;
+mod parts;
+mod pattern;
+mod placement;
+mod plan;
 mod products;
 pub(crate) mod sources;
 mod surroundings;
 mod working_tree;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use cargo_metadata::{DependencyKind, Package};
@@ -19,17 +28,21 @@ use dx_core::{
 
 pub(crate) use inputs::Inputs;
 pub(crate) use lock::PATH as LOCK_PATH;
+pub(crate) use names::Names;
+pub(crate) use parts::Wanted;
 
 use crate::artifact::Recipe;
 use crate::artifact::record::{
     self, BuildFacts, BuildOptions, Checkout, PackOptions, PackageName, Record, Source,
 };
-use crate::error::{Failure, Result};
+use crate::build::{Build, Built};
+use crate::error::{Code, Failure, Result};
 use crate::project::{Project, Settings};
 use crate::system::context::Context;
 use crate::system::paths;
 
-/// What to put in one artifact.
+/// One build, or one listing of sources, and how to pack it.
+#[derive(Clone)]
 pub(crate) struct Request<'a> {
     pub project: &'a Project,
     /// Sorted by name, and not empty.
@@ -50,8 +63,7 @@ pub(crate) struct Request<'a> {
 
 /// The entries of an artifact and its record.
 pub(crate) struct Release {
-    /// `<name>-<version>-<target>`, or `<name>-<version>-source`.
-    pub name: String,
+    pub names: Names,
     pub record: Record,
     pub metadata: Metadata,
     /// The files and directories that it was made from, also those that the record has no name for.
@@ -60,13 +72,42 @@ pub(crate) struct Release {
 }
 
 /// What building or listing the packages gave.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Contents {
     items: Vec<Item>,
     /// The files of the project that the items were made from.
     inputs: Vec<PathBuf>,
     facts: Option<BuildFacts>,
     exports: Vec<(String, String)>,
+    /// The entries that the `files` setting put in their places.
+    placed: HashSet<EntryPath>,
+    /// The files of the project among those, which are not packed a second time where they are.
+    moved_sources: HashSet<PathBuf>,
+}
+
+impl Contents {
+    /// Adds `items`, but for those that are there already. `remedy` is for two that clash.
+    fn add(&mut self, items: Vec<Item>, remedy: &str) -> Result<()> {
+        let paths = self.items.iter().map(|item| item.path().clone());
+        let mut taken: HashMap<_, _> = paths.zip(0..).collect();
+        for item in items {
+            match taken.get(item.path()).map(|at: &usize| &self.items[*at]) {
+                None => {
+                    taken.insert(item.path().clone(), self.items.len());
+                    self.items.push(item);
+                }
+                Some(earlier)
+                    if item.kind() == EntryKind::Symlink
+                        || earlier.content().sha256()? == item.content().sha256()? => {}
+                Some(_) => {
+                    let message =
+                        format!("two different files would be packed as `{}`", item.path());
+                    return Err(Failure::new(Code::Settings, message).with_hint(remedy));
+                }
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Request<'_> {
@@ -79,18 +120,79 @@ impl Request<'_> {
             .find(is_root)
             .unwrap_or(&self.packages[0])
     }
+
+    /// Finds the mistakes in the settings that need no build to show.
+    fn check(&self) -> Result<()> {
+        pattern::Exclusions::new(self.settings)?;
+        self.build
+            .as_ref()
+            .map_or(Ok(()), |_| placement::check(self))
+    }
+
+    /// The build of its packages with `options`.
+    fn build<'b>(
+        &'b self,
+        options: &'b BuildOptions,
+        target_directory: &'b Path,
+        context: &'b Context,
+    ) -> Build<'b> {
+        Build {
+            project: self.project,
+            packages: self.packages,
+            options,
+            recipe: self.recipe,
+            target_directory,
+            epoch: self.epoch,
+            offline: self.offline,
+            secret_variable: self.secret_variable,
+            context,
+        }
+    }
 }
 
 impl Release {
+    /// The one artifact that the pack options of `request` describe.
     pub fn make(request: &Request<'_>, context: &Context) -> Result<Self> {
-        // Before the build, so that a mistake in a glob costs no time.
-        let exclusions = extras::Exclusions::new(request.settings)?;
-        let (mut contents, lock) = match &request.build {
-            Some(options) => products::build(request, options, context)?,
-            None => sources::list(request, context)?,
+        Ok(Self::make_all(request, Wanted::Named, context)?.remove(0))
+    }
+
+    /// Builds once, and gives each artifact that is `wanted`. There is at least one.
+    pub fn make_all(request: &Request<'_>, wanted: Wanted, context: &Context) -> Result<Vec<Self>> {
+        let settings = match &request.build {
+            Some(options) => {
+                Settings::for_target(request.settings, request.project, &options.target)?
+            }
+            None => request.settings.to_vec(),
         };
-        extras::add_included(&mut contents, request, context.progress())?;
-        contents.items.retain(|item| !exclusions.cover(item.path()));
+        let request = &Request {
+            settings: &settings,
+            ..request.clone()
+        };
+        request.check()?;
+        let (contents, lock, built) = match &request.build {
+            Some(options) => products::build(request, options, context)?,
+            None => {
+                let (contents, lock) = sources::list(request, context)?;
+                (contents, lock, Built::default())
+            }
+        };
+        let assemble = |pack: PackOptions| {
+            let mut contents = contents.clone();
+            let names = parts::fill(&mut contents, &pack.shape.part, request, &built, context)?;
+            Self::assemble(request, contents, &lock, names, pack, context)
+        };
+        let parts = parts::choose(request, wanted, &built, context.progress())?;
+        parts.into_iter().map(assemble).collect()
+    }
+
+    fn assemble(
+        request: &Request<'_>,
+        mut contents: Contents,
+        lock: &dx_dxl::Lock,
+        names: Names,
+        mut pack: PackOptions,
+        context: &Context,
+    ) -> Result<Self> {
         let mut paths = contents.items.iter().map(|item| item.path().as_str());
         if let Some(taken) = paths.find(|path| [record::PATH, lock::PATH].contains(path)) {
             return Err(
@@ -110,9 +212,9 @@ impl Release {
         packed.remove(lock::PATH);
 
         let lead = request.lead();
-        let names = Inputs::new(request.project);
-        let sources = names.sources(contents.inputs, request.target_directory);
-        let inputs = names.digest(&sources)?;
+        let namer = Inputs::new(request.project);
+        let sources = namer.sources(contents.inputs, request.target_directory, request.recipe);
+        let inputs = namer.digest(&sources)?;
         let source = Source {
             repository: lead.repository.as_deref().map(record::without_credentials),
             checkout: request.checkout.clone(),
@@ -133,7 +235,8 @@ impl Release {
             name: package.name.to_string(),
             version: package.version.to_string(),
         };
-        let name = record::release_name(&named(&lead), contents.facts.as_ref());
+        let usual = record::release_name(&named(&lead), contents.facts.as_ref());
+        names.record_in(&mut pack.shape, &usual);
         let record = Record {
             schema: request.recipe.rules().schema,
             recipe: request.recipe,
@@ -143,11 +246,11 @@ impl Release {
             toolchain: request.project.toolchain.version.clone(),
             build: contents.facts,
             epoch: request.epoch,
-            pack: request.pack.clone(),
+            pack,
             files: digests,
         };
         Ok(Self {
-            name,
+            names,
             record,
             metadata: describe(lead, contents.exports),
             sources,
@@ -170,10 +273,11 @@ impl Release {
     /// All entries, laid out as releases in `format` usually are.
     pub fn tree_for(&self, format: &dyn Format) -> Result<Tree> {
         let entries = self.entries()?;
-        Ok(if format.capabilities().top_folder {
-            entries.under(&EntryPath::new(&self.name)?)
-        } else {
-            entries
+        Ok(match &self.names.folder {
+            Some(folder) if format.capabilities().top_folder => {
+                entries.under(&EntryPath::new(folder)?)
+            }
+            _ => entries,
         })
     }
 

@@ -1,4 +1,4 @@
-//! The contents of a built artifact: binaries and cdylibs, with readme and licences.
+//! The contents of a built artifact: the binaries and libraries that cargo gives.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -6,9 +6,10 @@ use std::path::Path;
 use dx_core::{EntryKind, EntryPath, Item};
 use dx_dxl::Lock;
 
-use super::{Contents, Request, extras, lock, surroundings};
+use super::auditable::Sections;
+use super::{Contents, Request, lock, surroundings};
 use crate::artifact::record::{BuildFacts, BuildOptions};
-use crate::build::{Build, Built};
+use crate::build::Built;
 use crate::error::{Code, Failure, Result};
 use crate::project::Project;
 use crate::system::context::Context;
@@ -18,21 +19,18 @@ pub(super) fn build(
     request: &Request<'_>,
     options: &BuildOptions,
     context: &Context,
-) -> Result<(Contents, Lock)> {
-    let project = request.project;
-    let build = Build {
-        project,
-        packages: request.packages,
-        options,
-        recipe: request.recipe,
-        target_directory: request.target_directory,
-        epoch: request.epoch,
-        offline: request.offline,
-        secret_variable: request.secret_variable,
-        context,
-    };
+) -> Result<(Contents, Lock, Built)> {
+    let (project, shape) = (request.project, &request.pack.shape);
+    let build = request.build(options, request.target_directory, context);
     let tree = build.fetch()?;
-    let built = build.run(build.command()?)?;
+    let sections = shape
+        .auditable
+        .then(|| Sections::prepare(&build, &tree))
+        .transpose()?;
+    let mut built = build.run(build.command()?)?;
+    if shape.staticlib {
+        built.products.append(&mut built.static_libraries);
+    }
     report_skipped(request, options, &built, context)?;
     warn_of_unmapped(project, &built, context.progress());
 
@@ -44,8 +42,7 @@ pub(super) fn build(
         .inputs
         .extend([project.root.join("Cargo.toml"), project.lock_file()]);
     for product in &built.products {
-        let path =
-            EntryPath::from_relative(Path::new(product.path.file_name().unwrap_or_default()))?;
+        let path = entry_path(&product.path)?;
         if contents.items.iter().any(|item| *item.path() == path) {
             return Err(
                 Failure::usage(format!("two of the selected packages build `{path}`"))
@@ -62,11 +59,14 @@ pub(super) fn build(
                 .is_executable
                 .then(|| (product.name.clone(), path.to_string())),
         );
-        contents
-            .items
-            .push(Item::from_file(path, &product.path)?.with_kind(kind));
+        let item = Item::from_file(path, &product.path)?.with_kind(kind);
+        contents.items.push(match &sections {
+            Some(sections) if product.is_executable => {
+                sections.add_to(item, product, context.progress())?
+            }
+            _ => item,
+        });
     }
-    extras::add_documents(&mut contents, request, context.progress())?;
 
     let surroundings = surroundings::observe(&build, request.settings)?;
     let mut options = options.clone();
@@ -80,7 +80,14 @@ pub(super) fn build(
         options,
         surroundings,
     });
-    Ok((contents, lock::of_build(project, &built, &tree)?))
+    Ok((contents, lock::of_build(project, &built, &tree)?, built))
+}
+
+/// The name of `file`, as an entry at the top of an artifact.
+pub(super) fn entry_path(file: &Path) -> Result<EntryPath> {
+    Ok(EntryPath::from_relative(Path::new(
+        file.file_name().unwrap_or_default(),
+    ))?)
 }
 
 /// `[patch]` and `paths` in cargo's configuration bring in packages that no manifest leads to.

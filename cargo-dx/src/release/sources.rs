@@ -46,7 +46,7 @@ fn package_items(
     for path in names(project, package, request.target_directory, request.offline)? {
         let file = locate(package, path.as_str())?;
         if !project.is_managed_by_cargo(&file)
-            && !extras::is_taken_for_output(&file, context.progress())
+            && !extras::is_taken_for_output(&file, request, context.progress())
         {
             items.push(Item::from_file(path, &file)?);
             inputs.push(file);

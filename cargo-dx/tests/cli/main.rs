@@ -21,5 +21,6 @@ mod published;
 mod readme;
 mod rebuild;
 mod recipe;
+mod release;
 mod stored;
 mod support;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::support::{Outcome, Sandbox};
 
-fn entries(sandbox: &Sandbox, file: &str) -> Vec<String> {
+pub fn entries(sandbox: &Sandbox, file: &str) -> Vec<String> {
     let listed = sandbox.dx(&format!("list {file}")).exits(0).stdout;
     listed
         .lines()
@@ -13,14 +13,14 @@ fn entries(sandbox: &Sandbox, file: &str) -> Vec<String> {
         .collect()
 }
 
-fn record(sandbox: &Sandbox, file: &str) -> Value {
+pub fn record(sandbox: &Sandbox, file: &str) -> Value {
     sandbox
         .dx(&format!("cat {file} .dx/build.json"))
         .exits(0)
         .json()
 }
 
-fn host(sandbox: &Sandbox) -> String {
+pub fn host(sandbox: &Sandbox) -> String {
     sandbox
         .run(".", "rustc --print host-tuple")
         .stdout

@@ -148,7 +148,9 @@ impl Package {
                     .iter()
                     .find(|package| package.name == *name)
                     .or(record.packages.first())?;
-                record::release_name(lead, record.build.as_ref())
+                let usual = || record::release_name(lead, record.build.as_ref());
+                let folder = record.pack.shape.folder.clone();
+                Some(folder.unwrap_or_else(usual)).filter(|name| !name.contains('/'))?
             }
             None if name.is_empty() => return None,
             None if self.tree.get("Cargo.toml.orig").is_none()
