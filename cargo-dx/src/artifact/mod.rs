@@ -9,6 +9,7 @@ pub(crate) mod directory;
 pub(crate) mod formats;
 mod input;
 pub(crate) mod keys;
+pub(crate) mod lock;
 mod output;
 mod recipe;
 pub(crate) mod record;

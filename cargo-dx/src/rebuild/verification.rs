@@ -73,18 +73,13 @@ impl Verifier<'_> {
     pub fn verify(&self, file: &Path) -> Result<Verification> {
         let bytes = artifact::read_input(file)?;
         if Lock::detect(&bytes) && self.source.is_none() {
-            return self
-                .lock(file, bytes)
-                .map_err(|failure| failure.context(format_args!("`{}`", file.display())));
+            return self.lock(file, bytes);
         }
         self.archive(&Artifact::from_bytes(file, bytes, &self.context.read)?)
     }
 
     fn lock(&self, file: &Path, bytes: Bytes) -> Result<Verification> {
-        let lock = Lock::from_bytes(bytes)?;
-        lock.verify()?;
-        PublicKey::require(lock.signer(), self.trusted)?;
-        lock.export(lock.revision())?;
+        let lock = artifact::lock::verify(file, bytes, self.trusted, self.context)?.lock;
         Ok(Verification {
             lock: Some(LockSummary::of(&lock)?),
             ..self.intact(file, LockSummary::FORMAT, lock.signer())

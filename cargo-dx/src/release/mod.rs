@@ -27,7 +27,6 @@ use dx_core::{
 };
 
 pub(crate) use inputs::Inputs;
-pub(crate) use lock::PATH as LOCK_PATH;
 pub(crate) use names::Names;
 pub(crate) use parts::Wanted;
 

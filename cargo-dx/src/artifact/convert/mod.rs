@@ -1,7 +1,6 @@
 //! Fitting the content of one archive to another format.
 
 pub(crate) mod cargo;
-mod json;
 mod npm;
 mod rewrite;
 

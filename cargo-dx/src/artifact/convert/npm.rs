@@ -1,18 +1,62 @@
 //! What a package.json says, in all the shapes that npm has accepted over the years.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
+use dx_core::json::Json;
 use dx_core::{Dependency, Metadata};
 
-use super::json::Json;
+const NULL: Json<'_> = Json::Token("null");
+
+/// Reading JSON as npm does, which refuses no shape.
+trait Lenient<'a> {
+    /// The value at `key` of an object; null if there is none.
+    fn at(&self, key: &str) -> &Self;
+    fn pairs(&self) -> &[(Cow<'a, str>, Json<'a>)];
+    /// The items of a list, or the value alone.
+    fn one_or_many(&self) -> &[Json<'a>];
+    fn is_null(&self) -> bool;
+    /// A string as it is, null as nothing, and anything else as compact JSON.
+    fn text(&self) -> String;
+}
+
+impl<'a> Lenient<'a> for Json<'a> {
+    fn at(&self, key: &str) -> &Self {
+        self.get(key).unwrap_or(&NULL)
+    }
+
+    fn pairs(&self) -> &[(Cow<'a, str>, Self)] {
+        self.as_object().map_or(&[], Vec::as_slice)
+    }
+
+    fn one_or_many(&self) -> &[Self] {
+        match self {
+            Self::Array(items) => items,
+            _ if self.is_null() => &[],
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    fn is_null(&self) -> bool {
+        *self == NULL
+    }
+
+    fn text(&self) -> String {
+        match self.as_str() {
+            Some(text) => text.to_owned(),
+            None if self.is_null() => String::new(),
+            None => self.to_text(""),
+        }
+    }
+}
 
 pub(super) fn metadata(text: &str) -> Result<Metadata, String> {
-    let package: Json = serde_json::from_str(text).map_err(|error| error.to_string())?;
+    let package = Json::parse(text).map_err(|error| error.to_string())?;
     if !matches!(package, Json::Object(_)) {
         return Err("it is not an object".to_owned());
     }
     let all_of = |keys: &[&str], describe: fn(&Json) -> String| {
-        let values = keys.iter().flat_map(|key| package.get(key).one_or_many());
+        let values = keys.iter().flat_map(|key| package.at(key).one_or_many());
         let mut seen = HashSet::new();
         values
             .map(describe)
@@ -24,16 +68,16 @@ pub(super) fn metadata(text: &str) -> Result<Metadata, String> {
         authors = all_of(&["contributors"], person);
     }
     Ok(Metadata {
-        name: package.get("name").text(),
-        version: package.get("version").text(),
-        description: package.get("description").text(),
+        name: package.at("name").text(),
+        version: package.at("version").text(),
+        description: package.at("description").text(),
         authors,
         license: all_of(&["license", "licenses", "licence"], license).join(" OR "),
         scripts: package
-            .get("scripts")
+            .at("scripts")
             .pairs()
             .iter()
-            .map(|(name, command)| (name.clone(), command.text()))
+            .map(|(name, command)| (name.to_string(), command.text()))
             .collect(),
         exports: exports(&package),
         dependencies: dependencies(&package),
@@ -48,7 +92,7 @@ fn person(person: &Json) -> String {
     let parts = [("name", "", ""), ("email", "<", ">"), ("url", "(", ")")]
         .into_iter()
         .filter_map(|(key, open, close)| {
-            let text = person.get(key).text();
+            let text = person.at(key).text();
             (!text.is_empty()).then(|| format!("{open}{text}{close}"))
         });
     parts.collect::<Vec<_>>().join(" ")
@@ -57,14 +101,14 @@ fn person(person: &Json) -> String {
 fn license(license: &Json) -> String {
     let named = ["type", "name", "url"]
         .into_iter()
-        .map(|key| license.get(key))
+        .map(|key| license.at(key))
         .find(|value| !value.is_null());
     named.unwrap_or(license).text()
 }
 
 /// Each subpath with its target. Conditions, fallbacks and `null` stay as JSON.
 fn exports(package: &Json) -> Vec<(String, String)> {
-    let exports = package.get("exports");
+    let exports = package.at("exports");
     if exports
         .pairs()
         .first()
@@ -80,11 +124,11 @@ fn exports(package: &Json) -> Vec<(String, String)> {
         return exports
             .pairs()
             .iter()
-            .map(|(subpath, value)| (subpath.clone(), target(value)))
+            .map(|(subpath, value)| (subpath.to_string(), target(value)))
             .collect();
     }
     let whole = if exports.is_null() {
-        package.get("main")
+        package.at("main")
     } else {
         exports
     }
@@ -99,10 +143,10 @@ fn dependencies(package: &Json) -> Vec<Dependency> {
             requirement,
             ..Dependency::default()
         };
-        match package.get(key) {
+        match package.at(key) {
             Json::Object(pairs) => pairs
                 .iter()
-                .map(|(name, range)| dependency(name.clone(), range.text()))
+                .map(|(name, range)| dependency(name.to_string(), range.text()))
                 .collect(),
             // Before 2012, a list of names would do.
             names => names
@@ -117,8 +161,8 @@ fn dependencies(package: &Json) -> Vec<Dependency> {
         .iter()
         .map(|dependency| dependency.name.clone())
         .collect();
-    let optional_peers: HashSet<_> = (package.get("peerDependenciesMeta").pairs().iter())
-        .filter_map(|(name, meta)| (meta.get("optional").text() == "true").then_some(name))
+    let optional_peers: HashSet<_> = (package.at("peerDependenciesMeta").pairs().iter())
+        .filter_map(|(name, meta)| (meta.at("optional").text() == "true").then_some(&**name))
         .collect();
     // npm copies the optional ones into `dependencies` when it publishes.
     let required = table("dependencies")
@@ -126,7 +170,7 @@ fn dependencies(package: &Json) -> Vec<Dependency> {
         .filter(|dependency| !optional_names.contains(&dependency.name));
     let peer = |dependency: Dependency| Dependency {
         peer: true,
-        optional: optional_peers.contains(&dependency.name),
+        optional: optional_peers.contains(dependency.name.as_str()),
         ..dependency
     };
     required

@@ -1,18 +1,17 @@
 //! `lock import` and `lock export`.
 
 use std::io::{self, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use dx_core::AtomicFile;
-use dx_dxl::{Ecosystem, Graph, Lock};
+use dx_dxl::Graph;
 
-use super::input::{self, about};
 use super::output::{self, Signing};
 use crate::artifact::is_stdin;
+use crate::artifact::lock::{self, about};
 use crate::cli::Invocation;
 use crate::cli::report::Report;
 use crate::cli::shell::Text;
-use crate::error::{Failure, Result};
+use crate::error::Result;
 use crate::system::units;
 
 /// Make a DXL file from a Cargo.lock, package-lock.json or npm-shrinkwrap.json
@@ -35,21 +34,8 @@ pub(super) struct Import {
 
 impl Import {
     pub fn run(self, context: &Invocation) -> Result<Report> {
-        refuse_overwriting(&self.input, &self.output)?;
         let key = self.signing.key()?;
-        let mut lock = input::open(&self.input, context)?;
-        if lock.revision() > 0 || lock.signer().is_some() {
-            lock = lock.contents()?.to_lock()?;
-        }
-        input::check_export(&lock, &self.input)?;
-        if lock.ecosystem() == Ecosystem::Cargo {
-            input::warn_of_unresolved(&lock.graph()?, context);
-        }
-        let lock = output::signed_by(lock, key.as_ref())?;
-        let guard = output::guard_new(&self.output)?;
-        let lost = revisions_in(&self.output);
-        guard.replace(&lock)?;
-        warn_of_lost_log(&self.output, lost, context);
+        let lock = lock::import(&self.input, &self.output, key.as_ref(), context)?;
         context.shell.status(
             "Imported",
             format_args!(
@@ -97,7 +83,9 @@ enum Format {
 impl Export {
     pub fn run(self, context: &Invocation) -> Result<Report> {
         let output = self.output.as_deref().filter(|path| !is_stdin(path));
-        output.map_or(Ok(()), |output| refuse_overwriting(&self.input, output))?;
+        output.map_or(Ok(()), |output| {
+            lock::refuse_overwriting(&self.input, output)
+        })?;
         let names_an_sbom =
             output.is_some_and(|path| path.to_string_lossy().ends_with(".cdx.json"));
         let format = self.format.unwrap_or(if names_an_sbom {
@@ -106,9 +94,9 @@ impl Export {
             Format::Original
         });
 
-        let lock = input::open(&self.input, context)?;
+        let lock = lock::open(&self.input, context)?;
         let sbom = |graph: Graph| {
-            input::warn_of_unresolved(&graph, context);
+            lock::warn_of_unresolved(&graph, context);
             graph.to_cyclonedx()
         };
         let render = || match (format, self.revision) {
@@ -124,9 +112,7 @@ impl Export {
             .with("ecosystem", lock.ecosystem().name());
         match output {
             Some(path) => {
-                let lost = revisions_in(path);
-                AtomicFile::write_whole(path, text.as_bytes())?;
-                warn_of_lost_log(path, lost, context);
+                lock::write_text(path, &text, context.progress())?;
                 let size = units::size(text.len() as u64);
                 context
                     .shell
@@ -152,31 +138,4 @@ fn print(text: &str, context: &Invocation) -> Result<()> {
         escaped.line(line.replace('\t', "  "));
     }
     context.shell.print(&escaped)
-}
-
-/// 0 unless `path` is a DXL file with a log.
-fn revisions_in(path: &Path) -> usize {
-    let lock = path.is_file().then(|| Lock::open(path).ok()).flatten();
-    lock.map_or(0, |lock| lock.revision())
-}
-
-fn warn_of_lost_log(path: &Path, revisions: usize, context: &Invocation) {
-    if revisions > 0 {
-        context.shell.warn(format_args!(
-            "replaced `{}` and its log of {}; `cargo dx lock update` keeps the log",
-            path.display(),
-            units::count(revisions, "revision")
-        ));
-    }
-}
-
-fn refuse_overwriting(input: &Path, output: &Path) -> Result<()> {
-    match (input.canonicalize(), output.canonicalize()) {
-        (Ok(from), Ok(to)) if from == to => Err(Failure::usage(format!(
-            "`{}` is both the input and the output",
-            output.display()
-        ))
-        .with_hint("give another name to `-o`")),
-        _ => Ok(()),
-    }
 }

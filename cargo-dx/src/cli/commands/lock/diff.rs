@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use dx_dxl::{Difference, DifferenceKind, Package};
 use serde_json::{Value, json};
 
-use super::{input, output};
+use super::output;
 use crate::artifact::is_stdin;
+use crate::artifact::lock;
 use crate::cli::Invocation;
 use crate::cli::report::Report;
 use crate::cli::shell::{BAD, GOOD, Text};
@@ -34,8 +35,8 @@ impl Diff {
             return Err(Failure::usage("only one of the two can be standard input"));
         }
         let (old, new) = (
-            input::contents(&self.old, context)?,
-            input::contents(&self.new, context)?,
+            lock::contents(&self.old, context)?,
+            lock::contents(&self.new, context)?,
         );
         let differences = old.diff(&new);
         let suspicious = differences

@@ -1,20 +1,18 @@
 //! `lock update`, `lock rollback` and `lock log`.
 
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
-use dx_dxl::{Contents, Editor, Lock, LogEntry, Logged, Operation, Reason, Revision};
+use dx_dxl::{LogEntry, Logged, Operation, Revision};
 use serde_json::{Value, json};
 
 use super::diff;
-use super::input::{self, about};
 use super::output::{self, Signing};
-use crate::artifact::read_input;
+use crate::artifact::lock::{self, Revised, about};
 use crate::cli::Invocation;
 use crate::cli::report::Report;
 use crate::cli::shell::{CAUTION, Text};
-use crate::error::{Failure, Result};
-use crate::system::{epoch, units};
+use crate::error::Result;
+use crate::system::units;
 
 /// What both commands that make a revision take.
 #[derive(Debug, clap::Args)]
@@ -42,12 +40,8 @@ pub(super) struct Update {
 
 impl Update {
     pub fn run(self, context: &Invocation) -> Result<Report> {
-        let new = input::contents(&self.new, context)?;
-        // The file name only: a lock file is shared, and a path is local.
-        let name = self.new.file_name().unwrap_or_default().display();
-        self.revising.apply(&self.file, context, |_| {
-            Ok((new, format!("update from {name}")))
-        })
+        self.revising
+            .apply(&self.file, lock::Revision::Update(&self.new), context)
     }
 }
 
@@ -71,62 +65,31 @@ pub(super) struct Rollback {
 
 impl Rollback {
     pub fn run(self, context: &Invocation) -> Result<Report> {
-        self.revising.apply(&self.file, context, |lock| {
-            let revision = self.to.or(lock.revision().checked_sub(1)).ok_or_else(|| {
-                Failure::usage("there is nothing to roll back: it has not changed since its import")
-            })?;
-            Ok((
-                lock.contents_at(revision)?,
-                format!("roll back to revision {revision}"),
-            ))
-        })
+        self.revising
+            .apply(&self.file, lock::Revision::Rollback(self.to), context)
     }
 }
 
 impl Revising {
-    /// Makes `file` hold what `target` gives, which also gives the reason if the user did not.
     fn apply(
         &self,
         file: &Path,
+        revision: lock::Revision<'_>,
         context: &Invocation,
-        target: impl FnOnce(&Lock) -> Result<(Contents, String)>,
     ) -> Result<Report> {
         let (shell, key) = (&context.shell, self.signing.key()?);
-        let guard = output::guard(file)?;
-        let old = input::verified_dxl(file, read_input(file)?)?;
-        let (after, default_reason) = target(&old).map_err(about(file))?;
-        let now = SystemTime::UNIX_EPOCH
-            .elapsed()
-            .map_or(0, |time| time.as_secs());
-        let reason = Reason::at(
-            self.reason.clone().unwrap_or(default_reason),
-            epoch::choose(Some(now))?,
-        );
-        let mut editor = Editor::new(&old)?;
-        editor.apply(&after).map_err(about(file))?;
-        let changed = editor.is_changed();
-        let new = output::signed_by(editor.finish(&reason)?, key.as_ref())?;
-        // The log cannot be made again, so only what will open may take its place.
-        new.verify()
-            .and_then(|_| new.export(new.revision()))
-            .map_err(|error| about(file)(error.context("in the new revision")))?;
-        let (before, earlier_signer) = (old.contents()?, old.signer());
-        let is_same_file = old.as_bytes() == new.as_bytes();
-        // Windows cannot replace a file that is still mapped.
-        drop(old);
-        if !is_same_file {
-            guard.replace(&new)?;
-        }
-
+        let Revised {
+            lock: new,
+            before,
+            after,
+            is_changed: changed,
+        } = revision.apply(file, self.reason.as_deref(), key.as_ref(), context)?;
         let differences = before.diff(&after);
         for suspicious in differences
             .iter()
             .filter(|difference| difference.kind.is_suspicious())
         {
             shell.warn(diff::alarm(suspicious));
-        }
-        if let (Some(signer), None) = (earlier_signer, new.signer()) {
-            shell.warn(format_args!("the new revision is not signed, as the last was by {signer}; use `--sign` or `cargo dx sign`"));
         }
         match new.log()?.pop().filter(|_| changed) {
             Some(revision) => shell.status(
@@ -178,7 +141,7 @@ pub(super) struct Log {
 
 impl Log {
     pub fn run(self, context: &Invocation) -> Result<Report> {
-        let lock = input::open(&self.file, context)?;
+        let lock = lock::open(&self.file, context)?;
         let mut revisions = lock.log().map_err(about(&self.file))?;
         if let Some(name) = &self.package {
             for revision in &mut revisions {

@@ -4,7 +4,6 @@ mod check;
 mod convert;
 mod diff;
 mod history;
-mod input;
 mod output;
 mod query;
 

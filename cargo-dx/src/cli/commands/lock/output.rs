@@ -1,16 +1,13 @@
-//! Writing lock files, and describing their packages.
+//! What the lock commands share: the flag that signs, and words for locks and their packages.
 
-use std::path::Path;
-
-use dx_core::IoContext;
 use dx_core::keys::SigningKey;
-use dx_dxl::{Checksum, Ecosystem, Lock, Package, WriteGuard};
+use dx_dxl::{Checksum, Ecosystem, Lock, Package};
 use serde_json::{Value, json};
 
-use crate::artifact::is_stdin;
+use crate::artifact::description::LockSummary;
 use crate::artifact::keys::KeySource;
 use crate::cli::report::Report;
-use crate::error::{Failure, Result};
+use crate::error::Result;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Signing {
@@ -25,43 +22,9 @@ impl Signing {
     }
 }
 
-pub(super) fn signed_by(lock: Lock, key: Option<&SigningKey>) -> Result<Lock> {
-    Ok(match key {
-        Some(key) => lock.signed(key)?,
-        None => lock,
-    })
-}
-
-/// Waits for other writers of `path`.
-pub(super) fn guard(path: &Path) -> Result<WriteGuard> {
-    if is_stdin(path) {
-        return Err(
-            Failure::usage("a DXL file cannot be written to standard output")
-                .with_hint("give the name of a file"),
-        );
-    }
-    Ok(WriteGuard::acquire(path)?)
-}
-
-/// As [`guard`], for a file whose directory may not exist yet.
-pub(super) fn guard_new(path: &Path) -> Result<WriteGuard> {
-    if let Some(directory) = path.parent() {
-        std::fs::create_dir_all(directory).cannot("create", directory)?;
-    }
-    guard(path)
-}
-
 /// The fields that describe a whole DXL file.
 pub(super) fn summary(lock: &Lock) -> Result<Report> {
-    Ok(Report::new()
-        .with("ecosystem", lock.ecosystem().name())
-        .with("lockfile_version", lock.format_version()?)
-        .with("package_count", lock.packages().count())
-        .with("edge_count", lock.edge_count())
-        .with("revision", lock.revision())
-        .with("size", lock.as_bytes().len())
-        .with("identity", lock.identity())
-        .with("signer", lock.signer().map(|signer| signer.to_string())))
+    Ok(Report::of(&LockSummary::of(lock)?))
 }
 
 /// Its checksums as its own lock file writes them.

@@ -6,8 +6,8 @@ use anstyle::Style;
 use dx_dxl::{DependencyKind, Edge, Graph, Lock, Package, PackageRef};
 use serde_json::{Value, json};
 
-use super::input::{self, about};
 use super::output;
+use crate::artifact::lock::{self, about};
 use crate::cli::Invocation;
 use crate::cli::report::Report;
 use crate::cli::shell::{ASIDE, GOOD, Text};
@@ -27,7 +27,7 @@ pub(super) struct Get {
 
 impl Get {
     pub fn run(self, context: &Invocation) -> Result<Report> {
-        let lock = input::open_for_lookup(&self.file, context)?;
+        let lock = lock::open_for_lookup(&self.file, context)?;
         let found = find(&lock, &self.file, &self.package)?;
         let decode = || -> dx_core::Result<_> {
             let edges = found.iter().map(|package| package.dependencies());
@@ -170,7 +170,7 @@ pub(super) struct List {
 
 impl List {
     pub fn run(self, context: &Invocation) -> Result<Report> {
-        let contents = input::contents(&self.file, context)?;
+        let contents = lock::contents(&self.file, context)?;
         let report = Report::new()
             .with("ecosystem", contents.ecosystem().name())
             .with("lockfile_version", contents.format_version());
@@ -215,9 +215,9 @@ pub(super) struct Why {
 
 impl Why {
     pub fn run(self, context: &Invocation) -> Result<Report> {
-        let lock = input::open(&self.file, context)?;
+        let lock = lock::open(&self.file, context)?;
         let graph = lock.graph().map_err(about(&self.file))?;
-        input::warn_of_unresolved(&graph, context);
+        lock::warn_of_unresolved(&graph, context);
         let found = find(&lock, &self.file, &self.package)?;
         let mut indices: Vec<_> = found
             .iter()

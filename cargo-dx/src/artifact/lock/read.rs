@@ -3,38 +3,38 @@
 use std::path::Path;
 
 use dx_core::Bytes;
+use dx_core::keys::PublicKey;
 use dx_dxl::{Contents, Graph, Lock};
 
 use crate::artifact::{Artifact, formats, read_input};
-use crate::cli::Invocation;
 use crate::error::{Code, Failure, Result};
-use crate::release;
+use crate::system::context::Context;
 
 /// Far more than the lock file of any project.
 const MAX_EMBEDDED_LEN: u64 = 64 << 20;
 
 /// Names `path` in a failure.
-pub(super) fn about<E: Into<Failure>>(path: &Path) -> impl Fn(E) -> Failure {
+pub(crate) fn about<E: Into<Failure>>(path: &Path) -> impl Fn(E) -> Failure {
     move |error| error.into().context(format_args!("`{}`", path.display()))
 }
 
 /// A lock whose tables have all been verified.
-pub(super) fn open(path: &Path, context: &Invocation) -> Result<Lock> {
+pub(crate) fn open(path: &Path, context: &Context) -> Result<Lock> {
     open_with(path, context, |lock| lock.verify().map(drop))
 }
 
 /// A lock that is only known to be undamaged, which is enough for a lookup and much quicker.
-pub(super) fn open_for_lookup(path: &Path, context: &Invocation) -> Result<Lock> {
+pub(crate) fn open_for_lookup(path: &Path, context: &Context) -> Result<Lock> {
     open_with(path, context, Lock::check_hash)
 }
 
-pub(super) fn contents(path: &Path, context: &Invocation) -> Result<Contents> {
+pub(crate) fn contents(path: &Path, context: &Context) -> Result<Contents> {
     open(path, context)?.contents().map_err(about(path))
 }
 
 fn open_with(
     path: &Path,
-    context: &Invocation,
+    context: &Context,
     check: fn(&Lock) -> dx_core::Result<()>,
 ) -> Result<Lock> {
     let bytes = read_input(path)?;
@@ -51,7 +51,7 @@ fn open_with(
 }
 
 /// Warns of each dependency that `graph` has no edge for.
-pub(super) fn warn_of_unresolved(graph: &Graph, context: &Invocation) {
+pub(crate) fn warn_of_unresolved(graph: &Graph, context: &Context) {
     const SPELLED_OUT: usize = 20;
     let packages = graph.packages();
     let mut all = graph.unresolved();
@@ -61,7 +61,7 @@ pub(super) fn warn_of_unresolved(graph: &Graph, context: &Invocation) {
             0 => "is not in the lock file".to_owned(),
             count => format!("is ambiguous: {count} packages fit it"),
         };
-        context.shell.warn(format_args!(
+        context.progress().warn(format_args!(
             "the dependency `{}` of {} {fault}; it is left out of the graph until cargo writes the lock file again",
             format!("{} {}", needed.name, needed.range).trim_end(),
             packages[unresolved.package],
@@ -69,7 +69,7 @@ pub(super) fn warn_of_unresolved(graph: &Graph, context: &Invocation) {
     }
     if all.next().is_some() {
         context
-            .shell
+            .progress()
             .warn("more dependencies are left out in the same way");
     }
 }
@@ -80,8 +80,8 @@ pub(super) fn check_export(lock: &Lock, path: &Path) -> Result<()> {
 }
 
 /// The lock that `pack` put in `artifact`.
-pub(super) fn embedded(artifact: &Artifact) -> Result<Lock> {
-    let (path, member) = (&artifact.path, release::LOCK_PATH);
+fn embedded(artifact: &Artifact) -> Result<Lock> {
+    let (path, member) = (&artifact.path, record::LOCK_PATH);
     let found = artifact
         .read_member(member, MAX_EMBEDDED_LEN)
         .map_err(about(path))?;
@@ -104,4 +104,40 @@ pub(super) fn verified_dxl(path: &Path, bytes: Bytes) -> Result<Lock> {
         })?;
     lock.verify().map_err(about(path))?;
     Ok(lock)
+}
+
+/// Checks every byte of a DXL file, or of an artifact and the lock in it, and that one of `trusted`
+/// signed it.
+pub(crate) fn verify(
+    path: &Path,
+    bytes: Bytes,
+    trusted: &[PublicKey],
+    context: &Context,
+) -> Result<Verified> {
+    let is_embedded = formats::is_archive(&bytes);
+    let (signer, lock) = if is_embedded {
+        let artifact = Artifact::from_bytes(path, bytes, &context.read)?;
+        let signer = artifact.verify(trusted, context.progress())?;
+        let lock = embedded(&artifact)?;
+        lock.verify().map_err(about(path))?;
+        (signer, lock)
+    } else {
+        let lock = verified_dxl(path, bytes)?;
+        PublicKey::require(lock.signer(), trusted).map_err(about(path))?;
+        (lock.signer(), lock)
+    };
+    check_export(&lock, path)?;
+    Ok(Verified {
+        lock,
+        signer,
+        is_embedded,
+    })
+}
+
+/// A lock of which every byte has been checked.
+pub(crate) struct Verified {
+    pub lock: Lock,
+    /// Of the artifact, if the lock came out of one.
+    pub signer: Option<PublicKey>,
+    pub is_embedded: bool,
 }

@@ -1,0 +1,7 @@
+//! Lock files: reading one from wherever it is, and writing and revising DXL files.
+
+mod read;
+mod write;
+
+pub(crate) use read::{about, contents, open, open_for_lookup, verify, warn_of_unresolved};
+pub(crate) use write::{Revised, Revision, import, refuse_overwriting, sign, write_text};
