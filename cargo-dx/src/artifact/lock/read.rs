@@ -6,7 +6,7 @@ use dx_core::Bytes;
 use dx_core::keys::PublicKey;
 use dx_dxl::{Contents, Graph, Lock};
 
-use crate::artifact::{Artifact, formats, read_input};
+use crate::artifact::{Artifact, formats, read_input, record};
 use crate::error::{Code, Failure, Result};
 use crate::system::context::Context;
 
