@@ -6,7 +6,9 @@ mod corpus;
 mod cross;
 mod dist;
 mod fuzz;
+mod old_artifacts;
 mod pgo;
+mod promises;
 mod simd_matrix;
 mod support;
 
@@ -29,8 +31,12 @@ enum Task {
     Dist(dist::Args),
     /// Fuzz the readers and writers, starting from the goldens
     Fuzz(fuzz::Args),
+    /// Rebuild what an earlier release packs, in each format
+    OldArtifacts(old_artifacts::Args),
     /// Build with profile-guided optimisation and measure the gain
     Pgo(pgo::Args),
+    /// Check that the libraries still have every public item that was released
+    Promises(promises::Args),
     /// Test every SIMD tier, natively or under qemu, and compare the bytes they write
     SimdMatrix(simd_matrix::Args),
 }
@@ -44,13 +50,18 @@ impl Task {
             Self::Corpus(args) => corpus::run(sh, &args),
             Self::Dist(args) => dist::run(sh, &args),
             Self::Fuzz(args) => fuzz::run(sh, &args),
+            Self::OldArtifacts(args) => old_artifacts::run(sh, &args),
             Self::Pgo(args) => pgo::run(sh, &args),
+            Self::Promises(args) => promises::run(sh, &args),
             Self::SimdMatrix(args) => simd_matrix::run(sh, &args),
         }
     }
 }
 
 fn main() -> ExitCode {
+    if let Some(status) = promises::run_if_rustdoc() {
+        return status;
+    }
     let task = Task::parse();
     match support::shell().and_then(|sh| task.run(&sh)) {
         Ok(true) => ExitCode::SUCCESS,

@@ -62,9 +62,9 @@ fn a_macos_library_names_neither_its_path_nor_its_objects() {
 
 #[test]
 fn a_windows_executable_keeps_a_pdb_identity_that_repeats() {
-    let link_args = ["/ENTRY:start", "/SUBSYSTEM:console", "/RELEASE"];
-    let guids = ["", "[profile.release]\npanic = 'abort'\nopt-level = 0"].map(|profile| {
-        let image = repeated("x86_64-pc-windows-msvc", profile, &link_args, "app.exe");
+    let guids = ["/STACK:65536", "/STACK:131072"].map(|stack| {
+        let link_args = ["/ENTRY:start", "/SUBSYSTEM:console", "/RELEASE", stack];
+        let image = repeated("x86_64-pc-windows-msvc", "", &link_args, "app.exe");
         let file = object::File::parse(&*image).unwrap();
         file.pdb_info().unwrap().unwrap().guid()
     });

@@ -17,6 +17,7 @@ mod linkers;
 mod lock;
 mod lock_embedded;
 mod pack;
+mod promises;
 mod published;
 mod readme;
 mod rebuild;
