@@ -61,6 +61,7 @@ codes! {
     ToolchainMissing = "error.toolchain_missing",
     Unusable = "error.unusable",
     Usage = "error.usage",
+    TooFewRebuilders = "refuse.too_few_rebuilders",
 }
 
 impl Code {

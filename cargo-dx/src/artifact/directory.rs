@@ -58,6 +58,8 @@ fn own_files(root: &Path, output: &Path) -> Vec<EntryPath> {
         output.to_owned(),
         artifact::checksum_path(output),
         artifact::signature_path(output),
+        artifact::minisig_path(output),
+        artifact::attestations_path(output),
     ];
     files
         .iter()

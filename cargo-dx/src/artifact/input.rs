@@ -1,14 +1,13 @@
 //! Opening an artifact and checking who signed it.
 
-use std::fs;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use dx_classic::{Lone, Tar};
-use dx_core::keys::{PublicKey, sshsig};
+use dx_core::keys::PublicKey;
 use dx_core::{Archive, Bytes, EntryDigest, EntryPath, Format, IoContext, ReadOptions, Sink};
 
-use super::signature_path;
+use super::detached::{self, Signed};
 use crate::artifact::formats;
 use crate::error::{Failure, Result};
 use crate::system::progress::Progress;
@@ -160,8 +159,8 @@ impl Artifact {
         Ok(digests)
     }
 
-    /// Checks every byte and any signature, embedded or in `FILE.sig`, then that the signer is one
-    /// of `trusted`. Gives the signer.
+    /// Checks every byte and any signature, embedded or beside it, then that the signer is one of
+    /// `trusted`. Gives the signer.
     pub fn verify(
         &self,
         trusted: &[PublicKey],
@@ -169,34 +168,15 @@ impl Artifact {
     ) -> Result<Option<PublicKey>> {
         let check = || -> Result<_> {
             let embedded = self.archive.verify()?.signer;
-            let signer = match embedded {
-                Some(signer) if trusted.is_empty() || trusted.contains(&signer) => embedded,
-                _ => self.detached_signer(progress)?.or(embedded),
-            };
-            PublicKey::require(signer, trusted)?;
-            Ok(signer)
+            let signed = Signed::find(&self.path, &self.bytes, embedded, trusted, progress)?;
+            signed.require(trusted).map(|()| signed.signer)
         };
         check().map_err(|failure| failure.context(format_args!("`{}`", self.path.display())))
     }
 
     /// The key whose valid signature is in `FILE.sig`.
     pub fn detached_signer(&self, progress: &dyn Progress) -> Result<Option<PublicKey>> {
-        let path = signature_path(&self.path);
-        if is_stdin(&self.path) || !path.exists() {
-            return Ok(None);
-        }
-        let signature = fs::read(&path).cannot("read", &path)?;
-        if is_openpgp(&signature) {
-            progress.warn(format_args!(
-                "`{}` is an OpenPGP signature, and was not checked",
-                path.display()
-            ));
-            return Ok(None);
-        }
-        let signer = sshsig::verify(&signature, &self.bytes);
-        Ok(Some(signer.map_err(|error| {
-            error.context(format_args!("`{}`", path.display()))
-        })?))
+        detached::signer(&self.path, &self.bytes, progress)
     }
 
     /// Passes on what the reader passed over or resolved.
@@ -206,10 +186,4 @@ impl Artifact {
             .into_iter()
             .for_each(|notice| progress.warn(notice));
     }
-}
-
-/// GnuPG names its detached signatures `.sig` too: armoured, or starting with a signature packet.
-fn is_openpgp(signature: &[u8]) -> bool {
-    signature.starts_with(b"-----BEGIN PGP")
-        || matches!(signature.first(), Some(0x88..=0x8b | 0xc2))
 }

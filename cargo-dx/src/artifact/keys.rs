@@ -65,10 +65,34 @@ impl KeySource {
         })
     }
 
+    /// As [`signing_key`](Self::signing_key), and takes the key and its passphrase out of the
+    /// environment, so that nothing that is started afterwards inherits them.
+    #[allow(unsafe_code)]
+    pub fn take_signing_key(&self) -> Result<SigningKey> {
+        let key = self.signing_key()?;
+        for name in self.variable().into_iter().chain([PASSPHRASE_VARIABLE]) {
+            // SAFETY: a command calls this first, while the only other thread waits for a signal.
+            unsafe { env::remove_var(name) };
+        }
+        Ok(key)
+    }
+
+    /// The key that the argument itself spells, as `minisign -P` and a binstall manifest have it.
+    fn spelt_out(&self) -> Option<PublicKey> {
+        match self {
+            Self::File(path) => PublicKey::from_minisign(path.to_str()?),
+            Self::Variable(_) => None,
+        }
+    }
+
     /// All the public keys in `sources`.
     pub fn public_keys(sources: &[Self]) -> Result<Vec<PublicKey>> {
         let mut keys = Vec::new();
         for source in sources {
+            if let Some(key) = source.spelt_out() {
+                keys.push(key);
+                continue;
+            }
             keys.extend(
                 PublicKey::parse_all(&source.read()?).map_err(|error| error.context(source))?,
             );

@@ -1,10 +1,13 @@
 //! Artifacts on disk, in any format: opening, checking and writing them with their side files.
 
+pub(crate) mod attestations;
 pub(crate) mod auditable;
 pub(crate) mod bare;
+pub(crate) mod checksums;
 mod comparison;
 pub(crate) mod convert;
 pub(crate) mod description;
+pub(crate) mod detached;
 pub(crate) mod directory;
 pub(crate) mod formats;
 mod input;
@@ -30,6 +33,16 @@ pub(crate) use signer::Signature;
 /// The detached signature of `artifact`.
 pub(crate) fn signature_path(artifact: &Path) -> PathBuf {
     artifact.with_added_extension("sig")
+}
+
+/// The signature of `artifact` in minisign's form.
+pub(crate) fn minisig_path(artifact: &Path) -> PathBuf {
+    artifact.with_added_extension("minisig")
+}
+
+/// What its maker and its rebuilders attest of `artifact`.
+pub(crate) fn attestations_path(artifact: &Path) -> PathBuf {
+    artifact.with_added_extension("intoto.jsonl")
 }
 
 /// The `sha256sum` line of `artifact`.

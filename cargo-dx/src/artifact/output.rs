@@ -9,6 +9,7 @@ use dx_core::{
     AtomicFile, Bytes, Format, IoContext, Limits, Metadata, Output, Sha256, Tree, WriteOptions,
 };
 
+use super::detached::Outdated;
 use super::{Artifact, checksum_path, is_stdin, signature_path};
 use crate::error::{Failure, Result};
 use crate::system::paths;
@@ -161,10 +162,12 @@ fn commit(
         old.starts_with(b"-----BEGIN SSH SIGNATURE") && sshsig::verify(&old, &bytes).is_err()
     };
     let has_stale_signature = detached.is_none() && fs::read(&signature).is_ok_and(is_stale);
+    let outdated = Outdated::by(path, &bytes);
     drop(bytes);
     file.into_iter()
         .chain(side_files)
         .try_for_each(AtomicFile::commit)?;
+    outdated.retire(progress)?;
     if has_stale_signature {
         fs::remove_file(&signature).cannot("remove", &signature)?;
         progress.warn(format_args!(
@@ -190,22 +193,14 @@ fn side_file(path: &Path, text: &str) -> Result<AtomicFile> {
 
 /// Keeps two packs at once from pairing one's artifact with the other's checksum. Where a directory
 /// cannot be locked, each file is still whole.
-fn lock_directory_of(path: &Path) -> Option<File> {
+pub(super) fn lock_directory_of(path: &Path) -> Option<File> {
     let directory = File::open(std::path::absolute(path).ok()?.parent()?).ok()?;
     directory.lock().ok().map(|()| directory)
 }
 
-/// A line for `sha256sum -c`, which marks a name that needed escapes with a leading backslash.
 fn checksum_line(sha256: Sha256, path: &Path) -> String {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let escaped = name
-        .replace('\\', "\\\\")
-        .replace('\n', "\\n")
-        .replace('\r', "\\r");
-    format!(
-        "{}{sha256}  {escaped}\n",
-        if escaped == name { "" } else { "\\" }
-    )
+    dx_core::checksums::line(sha256, &name)
 }
 
 impl Written {

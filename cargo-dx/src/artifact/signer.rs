@@ -9,6 +9,8 @@ pub(crate) enum Signature {
     Unsigned,
     /// No key was given to hold it to, and a key found inside a file proves nothing.
     Unchecked(PublicKey),
+    /// In minisign's form, which does not hold its key, so without that nothing can be checked.
+    Keyless,
     /// By one of the given keys.
     Trusted(PublicKey),
 }
@@ -24,7 +26,7 @@ impl Signature {
 
     pub fn signer(self) -> Option<PublicKey> {
         match self {
-            Self::Unsigned => None,
+            Self::Unsigned | Self::Keyless => None,
             Self::Unchecked(signer) | Self::Trusted(signer) => Some(signer),
         }
     }
@@ -35,7 +37,7 @@ impl Serialize for Signature {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let state = match self {
             Self::Unsigned => "unsigned",
-            Self::Unchecked(_) => "unchecked",
+            Self::Unchecked(_) | Self::Keyless => "unchecked",
             Self::Trusted(_) => "trusted",
         };
         let mut fields = serializer.serialize_map(Some(2))?;

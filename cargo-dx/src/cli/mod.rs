@@ -8,6 +8,7 @@ mod report;
 mod selection;
 mod shell;
 mod values;
+mod vouching;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

@@ -1,7 +1,9 @@
 //! `verify --rebuild`: making the artifact again from source, in a fresh place, and comparing.
 
+mod attesting;
 mod compare;
 mod outcome;
+mod rebuilders;
 mod verification;
 
 use std::path::Path;
@@ -10,7 +12,8 @@ use cargo_metadata::Package;
 use dx_core::{Bytes, EntryDigest, IoContext};
 
 pub(crate) use outcome::Outcome;
-pub(crate) use verification::{SourceCheck, SourceOptions, Verification, Verifier};
+pub(crate) use rebuilders::{Quorum, Tally};
+pub(crate) use verification::{Attestations, SourceCheck, SourceOptions, Verification, Verifier};
 
 use crate::artifact::Artifact;
 use crate::artifact::record::{self, Record};

@@ -5,15 +5,18 @@
 
 use std::path::{Path, PathBuf};
 
-use dx_core::keys::PublicKey;
-use dx_core::{Bytes, EntryDigest, Sha256, text};
+use dx_core::keys::{PublicKey, SigningKey};
+use dx_core::{Bytes, EntryDigest, Format, Sha256};
 use dx_dxl::Lock;
 use serde::Serialize;
 
+use super::attesting::{self, Pass, Pending};
+use super::rebuilders::{Quorum, Tally};
 use super::{Outcome, Rebuild};
 use crate::artifact::description::LockSummary;
+use crate::artifact::detached::Signed;
 use crate::artifact::record::{self, Record};
-use crate::artifact::{self, Artifact, Signature};
+use crate::artifact::{self, Artifact, Signature, checksums};
 use crate::deps::{CrateCheck, PublishedCrate};
 use crate::diff::Verdict;
 use crate::error::{Code, Failure, Result};
@@ -26,7 +29,20 @@ pub(crate) struct Verifier<'a> {
     pub trusted: &'a [PublicKey],
     /// Set if the files are to be held to their source too.
     pub source: Option<SourceOptions>,
+    pub attestations: Attestations<'a>,
     pub context: &'a Context,
+}
+
+/// What is asked of a file's attestations.
+pub(crate) struct Attestations<'a> {
+    /// Where they are, if not beside the file.
+    pub file: Option<&'a Path>,
+    /// The key with which to attest a rebuild that passes.
+    pub key: Option<&'a SigningKey>,
+    /// Set if others must have attested a rebuild.
+    pub quorum: Option<Quorum>,
+    /// Whether the trusted keys are those of the quorum, and so need not have signed the file.
+    pub replace_signature: bool,
 }
 
 /// How a file is held to its source.
@@ -46,6 +62,14 @@ pub(crate) struct Verification {
     pub format: &'static str,
     #[serde(flatten)]
     pub signature: Signature,
+    /// The checksum files that it matches.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub checksum_files: Vec<String>,
+    #[serde(flatten)]
+    pub tally: Option<Tally>,
+    /// Where the attestation of this rebuild went.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub attestation_file: Option<String>,
     #[serde(flatten)]
     pub lock: Option<LockSummary>,
     #[serde(flatten)]
@@ -72,6 +96,25 @@ impl Verifier<'_> {
     /// or bad, is in the result.
     pub fn verify(&self, file: &Path) -> Result<Verification> {
         let bytes = artifact::read_input(file)?;
+        let (asked, context) = (&self.attestations, self.context);
+        let place = || attesting::place(file, asked.file);
+        // Counted first, so that this run's own attestation is not among them.
+        let tally = (asked.quorum.as_ref())
+            .map(|quorum| quorum.count(&place()?, Sha256::of(&bytes)))
+            .transpose()?;
+        let pending = (asked.key.zip(self.source.as_ref()))
+            .map(|(key, source)| Pending::new(file, &bytes, key, place()?, &source.origin, context))
+            .transpose()?;
+        let mut verification = self.by_kind(file, bytes.clone())?;
+        verification.tally = tally;
+        if let Some((pending, pass)) = pending.zip(verification.pass()) {
+            let written = pending.attest(&bytes, &pass, context)?;
+            verification.attestation_file = Some(written.display().to_string());
+        }
+        Ok(verification)
+    }
+
+    fn by_kind(&self, file: &Path, bytes: Bytes) -> Result<Verification> {
         if Lock::detect(&bytes) && self.source.is_none() {
             return self.lock(file, bytes);
         }
@@ -79,16 +122,25 @@ impl Verifier<'_> {
     }
 
     fn lock(&self, file: &Path, bytes: Bytes) -> Result<Verification> {
-        let lock = artifact::lock::verify(file, bytes, self.trusted, self.context)?.lock;
+        let lock = artifact::lock::verify(file, bytes, &[], self.context)?.lock;
+        let intact = self
+            .check_side_files(file, lock.as_bytes(), LockSummary::FORMAT, lock.signer())
+            .map_err(|failure| failure.context(format_args!("`{}`", file.display())))?;
         Ok(Verification {
             lock: Some(LockSummary::of(&lock)?),
-            ..self.intact(file, LockSummary::FORMAT, lock.signer())
+            ..intact
         })
     }
 
     fn archive(&self, artifact: &Artifact) -> Result<Verification> {
         let progress = self.context.progress();
-        let signer = artifact.verify(self.trusted, progress)?;
+        let (file, format) = (&artifact.path, artifact.format.name());
+        let check = || {
+            let embedded = artifact.archive.verify()?.signer;
+            self.check_side_files(file, &artifact.bytes, format, embedded)
+        };
+        let mut verification =
+            check().map_err(|failure| failure.context(format_args!("`{}`", file.display())))?;
         let record = Record::read(artifact)?;
         let mut entries = Vec::new();
         if let Some(record) = &record {
@@ -96,7 +148,14 @@ impl Verifier<'_> {
             record.check_files(&entries)?;
         }
         artifact.warn_of_notices(progress);
-        self.check_side_files(&artifact.path, &artifact.bytes);
+        let is_covered = record.is_some()
+            || verification.signature.signer().is_some()
+            || !verification.checksum_files.is_empty();
+        if format == dx_classic::Tar.name() && !is_covered {
+            progress.warn(
+                "a plain tar has no checksum of its content, so only its headers were checked",
+            );
+        }
         // A rebuild from a record fails on these instead.
         if self.source.is_none() || record.is_none() {
             for hazard in artifact.archive.hazards()? {
@@ -105,7 +164,6 @@ impl Verifier<'_> {
                 ));
             }
         }
-        let mut verification = self.intact(&artifact.path, artifact.format.name(), signer);
         verification.source = self.source.as_ref().map(|options| {
             self.hold_to_source(artifact, record.as_ref(), &entries, options)
                 .unwrap_or_else(SourceCheck::stopped)
@@ -119,20 +177,34 @@ impl Verifier<'_> {
             file: file.to_owned(),
             format,
             signature: Signature::new(signer, self.trusted),
+            checksum_files: Vec::new(),
+            tally: None,
+            attestation_file: None,
             lock: None,
             source: None,
         }
     }
 
-    /// Whoever can change the file can change its checksum file too, so that decides nothing.
-    fn check_side_files(&self, file: &Path, bytes: &[u8]) {
-        let path = artifact::checksum_path(file);
-        let Ok(line) = text::read(&path) else { return };
-        let digits = line.trim_start().trim_start_matches('\\').get(..64);
-        if digits.and_then(|digits| digits.parse().ok()) != Some(Sha256::of(bytes)) {
-            let progress = self.context.progress();
-            progress.warn(format_args!("`{}` does not match the file", path.display()));
+    /// Holds a file, which has a valid signature by `embedded` inside it if any, to the signatures
+    /// and checksums beside it, and to the trusted keys.
+    fn check_side_files(
+        &self,
+        file: &Path,
+        bytes: &[u8],
+        format: &'static str,
+        embedded: Option<PublicKey>,
+    ) -> Result<Verification> {
+        let signed = Signed::find(file, bytes, embedded, self.trusted, self.context.progress())?;
+        if !self.attestations.replace_signature {
+            signed.require(self.trusted)?;
         }
+        let matching = checksums::check(file, bytes)?;
+        let mut verification = self.intact(file, format, signed.signer);
+        verification.checksum_files = matching.iter().map(|it| it.display().to_string()).collect();
+        if signed.signer.is_none() && signed.unknown_key_id.is_some() {
+            verification.signature = Signature::Keyless;
+        }
+        Ok(verification)
     }
 
     /// Chooses the check by what the archive holds: a record, a crate, or neither.
@@ -174,6 +246,26 @@ impl Verifier<'_> {
 impl Verification {
     /// Set unless the file passes.
     pub fn failure(&self) -> Option<&Failure> {
+        let too_few = self.tally.as_ref().and_then(|tally| tally.failure.as_ref());
+        self.source_failure().or(too_few)
+    }
+
+    /// What its source has shown, if the file passes and was held to one.
+    fn pass(&self) -> Option<Pass<'_>> {
+        let (verdict, commit, is_confirmed, followed_record) = match self.source.as_ref()? {
+            SourceCheck::Rebuilt(it) => (it.verdict, &it.commit, it.commit_confirmed, true),
+            SourceCheck::Crate(it) => (it.verdict, &it.commit, it.commit_confirmed, false),
+            SourceCheck::Stopped { .. } => return None,
+        };
+        let pass = Pass {
+            verdict,
+            commit: commit.as_deref().filter(|_| is_confirmed),
+            followed_record,
+        };
+        self.failure().is_none().then_some(pass)
+    }
+
+    fn source_failure(&self) -> Option<&Failure> {
         match self.source.as_ref()? {
             SourceCheck::Rebuilt(outcome) => outcome.failure.as_ref(),
             SourceCheck::Crate(check) => check.failure.as_ref(),

@@ -14,8 +14,10 @@ mod pattern;
 mod placement;
 mod plan;
 mod products;
+pub(crate) mod provenance;
 pub(crate) mod sources;
 mod surroundings;
+pub(crate) mod vouching;
 mod working_tree;
 
 use std::collections::{BTreeMap, HashMap, HashSet};

@@ -4,11 +4,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use dx_core::AtomicFile;
-use dx_core::keys::SigningKey;
+use dx_core::keys::{PublicKey, SigningKey};
 
-use crate::cli::Invocation;
 use crate::cli::report::Report;
+use crate::cli::{Invocation, vouching};
 use crate::error::{Code, Failure, Result};
+use crate::release::vouching::BinstallSigning;
 
 /// Make an Ed25519 signing key, or a key to encrypt to
 #[derive(Debug, clap::Args)]
@@ -25,6 +26,9 @@ pub(crate) struct Args {
     /// Make an X25519 and ML-KEM-768 key for `encrypt` and `decrypt` (CPAC)
     #[arg(long, conflicts_with = "pkcs8")]
     recipient: bool,
+    /// Also print the lines for Cargo.toml with which cargo-binstall checks this key's signatures
+    #[arg(long, conflicts_with = "recipient")]
+    minisign: bool,
 }
 
 /// The text of a new key's two files, and its fingerprint.
@@ -53,7 +57,13 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
             public_path.display()
         ),
     );
-    Ok(Report::new()
+    let mut report = Report::new();
+    if args.minisign {
+        let signing = BinstallSigning::of(PublicKey::parse_all(public.as_bytes())?[0]);
+        vouching::show_manifest(&signing, &context.shell)?;
+        report = Report::of(&signing);
+    }
+    Ok(report
         .with("private_key", args.path)
         .with("public_key", public_path)
         .with("fingerprint", fingerprint))

@@ -9,6 +9,7 @@ use crate::artifact::keys::KeySource;
 use crate::artifact::{Recipe, bare, directory, formats};
 use crate::cli::report::Report;
 use crate::cli::selection::Selection;
+use crate::cli::vouching::VouchingArgs;
 use crate::cli::{Invocation, values};
 use crate::error::{Failure, Result};
 use crate::release::pack::{self, Options, Packed};
@@ -35,8 +36,10 @@ pub(crate) struct Args {
     #[arg(long, value_parser = values::level())]
     level: Option<Level>,
     /// Sign with this Ed25519 key, PKCS#8 PEM or OpenSSH: a file or `env:NAME`
-    #[arg(long, value_name = "KEY")]
+    #[arg(id = "signing_key", long = "sign", value_name = "KEY")]
     sign: Option<KeySource>,
+    #[command(flatten)]
+    vouching: VouchingArgs,
     /// Pack the files that `cargo package --list` names; the default for a library
     #[arg(long, conflicts_with_all = ["bin", "target", "profile", "features", "all_features", "no_default_features"])]
     source: bool,
@@ -112,5 +115,7 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
             pack::pack(&options, context)?
         }
     };
-    Ok(Report::of(&packed))
+    let written = packed.artifacts.iter().map(|it| &it.written);
+    let files = written.map(|it| (it.path.as_path(), it.sha256));
+    Ok(Report::of(&packed).and(args.vouching.run(key.as_ref(), files, context)?))
 }

@@ -1,6 +1,7 @@
 //! `cargo dx verify`.
 
 use std::ffi::OsString;
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use crate::artifact::keys::KeySource;
@@ -8,10 +9,13 @@ use crate::cli::report::{self, Report};
 use crate::cli::{Invocation, render};
 use crate::error::Result;
 use crate::project::origin::Origin;
-use crate::rebuild::{SourceOptions, Verifier};
+use crate::rebuild::{Attestations, Quorum, SourceOptions, Verifier};
 
 /// Check every byte of an artifact, its signature, and that its source gives it
 #[derive(Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("rebuilt").args(["rebuild", "rebuilders"]).multiple(true))]
+#[command(group = clap::ArgGroup::new("attested").args(["attest", "rebuilders"]).multiple(true))]
+#[command(group = clap::ArgGroup::new("keys").args(["key", "rebuilder_key"]).multiple(true))]
 #[command(after_help = "\
 --rebuild runs the source's build scripts and proc macros, like any cargo build.
 Of a .crate it builds nothing, and compares the files with the commit that the crate names.
@@ -20,12 +24,14 @@ Examples:
   cargo dx verify app.dxp --key release.pub
   cargo dx verify target/dx/*.dxp --rebuild
   cargo dx verify app.tar.gz --rebuild --from https://example.org/app.git
+  cargo dx verify app.tar.gz --rebuild --attest my-key
+  cargo dx verify app.tar.gz --rebuilders 2 --key rebuilders.pub
   cargo dx verify app-1.0.0.crate --rebuild --from https://example.org/app.git")]
 pub(crate) struct Args {
     /// The artifacts, or `-` for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Require a signature by this public key: a file or `env:NAME`. May be repeated
+    /// Require a signature by this public key: a file, `env:NAME` or minisign's `RW...`. May be repeated
     #[arg(long, value_name = "PUB")]
     key: Vec<KeySource>,
     /// Also build it again from source, in a fresh place, and compare
@@ -38,16 +44,49 @@ pub(crate) struct Args {
     #[arg(long, requires = "rebuild")]
     rev: Option<String>,
     /// Fail if the files are the same but their container differs
-    #[arg(long, requires = "rebuild")]
+    #[arg(long, requires = "rebuilt")]
     exact: bool,
+    /// After a rebuild that passes, attest it with this private key in FILE.intoto.jsonl
+    #[arg(long, value_name = "KEY", requires = "rebuild")]
+    attest: Option<KeySource>,
+    /// Require that N of the given keys attest a rebuild of these bytes, in place of a signature
+    #[arg(long, value_name = "N", requires = "keys")]
+    rebuilders: Option<NonZeroUsize>,
+    /// Count the rebuilds of this key, and let `--key` require a signature as well. May be repeated
+    #[arg(long, value_name = "PUB", requires = "rebuilders")]
+    rebuilder_key: Vec<KeySource>,
+    /// The file of attestations [default: FILE.intoto.jsonl]
+    #[arg(long, value_name = "FILE", requires = "attested")]
+    attestations: Option<PathBuf>,
     /// Do not let cargo use the network
     #[arg(long)]
     offline: bool,
 }
 
 pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
+    let trusted = KeySource::public_keys(&args.key)?;
+    let rebuilder_keys = KeySource::public_keys(&args.rebuilder_key)?;
+    let own_key = args
+        .attest
+        .as_ref()
+        .map(KeySource::take_signing_key)
+        .transpose()?;
     let verifier = Verifier {
-        trusted: &KeySource::public_keys(&args.key)?,
+        trusted: &trusted,
+        attestations: Attestations {
+            file: args.attestations.as_deref(),
+            key: own_key.as_ref(),
+            replace_signature: args.rebuilders.is_some() && rebuilder_keys.is_empty(),
+            quorum: args.rebuilders.map(|needed| Quorum {
+                needed: needed.get(),
+                keys: if rebuilder_keys.is_empty() {
+                    trusted.clone()
+                } else {
+                    rebuilder_keys
+                },
+                exact: args.exact,
+            }),
+        },
         source: args.rebuild.then_some(SourceOptions {
             origin: Origin {
                 from: args.from,

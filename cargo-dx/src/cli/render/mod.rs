@@ -1,5 +1,6 @@
 //! The engines' results, as people read them.
 
+mod attestations;
 pub(super) mod audit;
 pub(super) mod diff;
 pub(super) mod github;

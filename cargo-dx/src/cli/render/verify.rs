@@ -21,7 +21,9 @@ pub(crate) fn show(verification: &Verification, is_alone: bool, shell: &Shell) -
         Some(SourceCheck::Rebuilt(outcome)) => show_rebuild(outcome, file, shell),
         Some(SourceCheck::Crate(check)) => show_crate(check, shell),
         Some(SourceCheck::Stopped { .. }) | None => Ok(()),
-    }
+    }?;
+    super::attestations::show(verification, shell);
+    Ok(())
 }
 
 /// Says that `file` is intact, and what is known of its signer.
@@ -29,6 +31,7 @@ pub(crate) fn intact(file: &Path, signature: Signature) -> String {
     let words = match signature {
         Signature::Unsigned => "it is not signed".to_owned(),
         Signature::Unchecked(key) => format!("its signer, {key}, is unchecked without `--key`"),
+        Signature::Keyless => "its minisign signature is unchecked without that key".to_owned(),
         Signature::Trusted(key) => format!("it is signed by the given key {key}"),
     };
     format!("{} is intact; {words}", file.display())
