@@ -7,7 +7,6 @@ use dx_core::Sha256;
 use dx_dxl::{Algorithm, Lock, Package};
 use serde_json::json;
 
-use super::LOCK_PATH;
 use crate::artifact::Artifact;
 use crate::artifact::record::{self, Record};
 use crate::error::Result;
@@ -80,7 +79,7 @@ pub(crate) fn describe_build(
     statement
         .dependencies
         .push(Resource::file(INPUTS, record.source.sha256));
-    if let Some(lock) = artifact.read_member(LOCK_PATH, record::MAX_LEN)? {
+    if let Some(lock) = artifact.read_member(record::LOCK_PATH, record::MAX_LEN)? {
         let contents = Lock::from_bytes(lock)?.contents()?;
         statement
             .dependencies
