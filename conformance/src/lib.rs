@@ -20,6 +20,7 @@
 //! ```
 
 mod arcx;
+mod attestations;
 mod checksums;
 mod classic;
 mod cpac;
@@ -55,6 +56,7 @@ pub fn suites() -> Vec<Suite> {
         lizard::suite(),
         cpac::suite(),
         cpac::archive::suite(),
+        attestations::suite(),
         checksums::suite(),
         minisign::suite(),
     ]

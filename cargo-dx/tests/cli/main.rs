@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 mod archives;
+mod attestations;
 mod audit;
 mod convert;
 #[cfg(feature = "cpac")]
@@ -10,6 +11,7 @@ mod cpac;
 #[cfg(not(feature = "cpac"))]
 mod cpac_off;
 mod diff;
+mod downloads;
 mod first_recipe;
 mod git;
 mod like_cargo;
@@ -23,5 +25,6 @@ mod readme;
 mod rebuild;
 mod recipe;
 mod release;
+mod side_files;
 mod stored;
 mod support;

@@ -1,5 +1,7 @@
 //! Signatures in minisign's form.
 
+mod binstall;
+
 use std::fs;
 
 use anyhow::{Context, Result, ensure};
@@ -117,6 +119,7 @@ pub(crate) fn suite() -> Suite {
     });
     suite.interop("minisign-verifies-ours", they_verify);
     suite.interop("verifies-minisign", we_verify);
+    suite.optional("cargo-binstall-installs-ours", binstall::check);
     suite.fuzz("minisign", |input| {
         let _ = PublicKey::parse_all(input);
         assert!(verify(input, b"never signed", &[key()]).is_err());

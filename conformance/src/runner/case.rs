@@ -18,6 +18,8 @@ pub enum Kind {
     Determinism,
     /// Another tool reads our files, or we read its files.
     Interop,
+    /// An interop step whose tool is costly to get, so that no run requires it.
+    Optional,
     /// A seeded property test.
     Property,
     /// A fuzz body survives the goldens and its past findings.
@@ -34,6 +36,7 @@ impl Kind {
             Self::Invalid => "invalid",
             Self::Determinism => "determinism",
             Self::Interop => "interop",
+            Self::Optional => "optional",
             Self::Property => "property",
             Self::Replay => "replay",
             Self::Complete => "complete",

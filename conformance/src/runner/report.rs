@@ -99,7 +99,9 @@ impl Report {
 
     pub fn fail_skipped(&mut self) {
         for record in &mut self.0 {
-            if let Outcome::Skipped(reason) = &record.outcome {
+            if let Outcome::Skipped(reason) = &record.outcome
+                && record.kind != Kind::Optional
+            {
                 record.outcome = Outcome::Failed(format!("required, but skipped: {reason}"));
             }
         }

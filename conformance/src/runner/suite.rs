@@ -159,6 +159,16 @@ impl Suite {
             .push(Case::new(self.name, Kind::Interop, name, check));
     }
 
+    /// As [`interop`](Self::interop), for a tool that is costly to get. A skip never fails a run.
+    pub fn optional(
+        &mut self,
+        name: impl Into<String>,
+        check: impl Fn() -> Result<()> + Send + Sync + 'static,
+    ) {
+        self.checks
+            .push(Case::new(self.name, Kind::Optional, name, check));
+    }
+
     /// Adds a property, tried on `cases` values from a fixed seed and shrunk on failure.
     /// `PROPTEST_CASES` and `PROPTEST_RNG_SEED` override the two.
     pub fn property<S: Strategy>(
