@@ -16,7 +16,7 @@ for_each_artifact() {
     local command=$1 found=false file
     shift
     for file in "$DX_DIRECTORY"/*; do
-        [[ -f $file && $file != *.sha256 && $file != *.sig ]] || continue
+        [[ -f $file && $file != *.sha256 && $file != *.sig && $file != *.dx.json ]] || continue
         cargo dx "$command" "$file" "$@"
         found=true
     done
@@ -29,7 +29,7 @@ pack)
     # jq on Windows ends its lines with CRLF.
     cargo dx pack --json ${args[@]+"${args[@]}"} | jq -r '.artifacts[]?.path' | tr -d '\r' |
         while IFS= read -r file; do
-            for part in "$file" "$file.sha256" "$file.sig"; do
+            for part in "$file" "$file.sha256" "$file.sig" "$file.dx.json"; do
                 [[ ! -f $part ]] || cp "$part" "$DX_DIRECTORY"
             done
         done

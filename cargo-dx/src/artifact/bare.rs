@@ -68,6 +68,13 @@ impl PendingRecord {
         })
     }
 
+    /// The record for a copy of `original` at `copy`, if that needs one.
+    pub(super) fn for_copy(copy: &Path, original: &Artifact) -> Result<Option<Self>> {
+        let is_needed = original.format.name() == NAME && copy != original.path;
+        let write = || Self::write(copy, &dx_core::Spool::read(&*original.archive)?);
+        is_needed.then(write).transpose()
+    }
+
     /// Gives the record its name, and lets the executable run. Gives the record's path and digest.
     pub fn commit(self, progress: &dyn Progress) -> Result<(PathBuf, Sha256)> {
         self.file.commit()?;

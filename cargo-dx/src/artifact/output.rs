@@ -107,10 +107,13 @@ pub(crate) fn publish_signed_copy(
         }
         Body::New(file)
     };
+    let record = super::bare::PendingRecord::for_copy(path, &artifact)?;
     // Windows cannot replace a file that is still mapped.
     drop(artifact);
     let with_checksum = checksum_path(path).exists();
-    commit(path, format, body, Some(key), with_checksum, progress)
+    let written = commit(path, format, body, Some(key), with_checksum, progress)?;
+    record.map(|record| record.commit(progress)).transpose()?;
+    Ok(written)
 }
 
 /// The archive that side files are written for.
@@ -175,6 +178,7 @@ fn commit(
             signature.display()
         ));
     }
+    super::sums::refresh(path, sha256, progress)?;
     Ok(Written {
         path: path.to_owned(),
         format: format.name(),

@@ -25,8 +25,8 @@ pub(crate) struct Rules {
     pub schema: u32,
     /// The format versions and codec settings of the container.
     pub edition: Edition,
-    /// Whether an archive needs a record of this workspace, and not just a `.sha256` beside it, to
-    /// be taken for an earlier output and left out.
+    /// Whether a `.sha256` beside an archive is not enough to leave it out as an earlier output: it
+    /// must also have a record of this workspace, or be new to git.
     pub knows_outputs_by_record: bool,
     /// Whether there are settings for names and places, bare executables, static libraries, artifacts
     /// of debug information and dependency lists in binaries.

@@ -7,6 +7,7 @@ use dx_core::ReadOptions;
 use super::Project;
 use crate::artifact::record::Record;
 use crate::artifact::{self, Artifact, Recipe, formats, sums};
+use crate::system::git::Repository;
 
 /// What is added to the name of an artifact for the files that are written beside it.
 const SIDE_ENDINGS: [&str; 5] = [".sha256", ".sig", ".minisig", ".dx.json", ".intoto.jsonl"];
@@ -24,7 +25,7 @@ impl Project {
     /// Whether `recipe` takes `path` for an earlier output of `pack`, and so never for a source.
     pub fn is_earlier_output(&self, path: &Path, recipe: Recipe) -> bool {
         match recipe.rules().knows_outputs_by_record {
-            true => self.is_own_output(path),
+            true => self.is_own_output(path) || (looks_packed(path) && is_new_to_git(path)),
             false => looks_packed(path),
         }
     }
@@ -53,6 +54,11 @@ impl Project {
 pub(crate) fn looks_packed(path: &Path) -> bool {
     let archive = archive_of(path);
     formats::name_for_path(&archive).is_some() && artifact::checksum_path(&archive).exists()
+}
+
+/// What `pack --dir` and `convert` write has no record. A clone would not have such a file anyway.
+fn is_new_to_git(path: &Path) -> bool {
+    Repository::holding(path).is_ok_and(|found| found.is_some_and(|it| !it.tracks(path)))
 }
 
 /// Whether `path` is an archive with a build record, or its side file.

@@ -99,13 +99,13 @@ impl Snapshot {
             clone.check_out(commit, Some(&repository.top))?;
         } else {
             for file in repository.files(&repository.top)? {
-                let is_output = project.is_own_output(&file);
+                let is_output = looks_packed(&file) || project.is_own_output(&file);
                 if project.is_managed_by_cargo(&file) || (is_output && !repository.tracks(&file)) {
                     continue;
                 }
                 self.copy_tree(&file, &|_| false)?;
                 // Its checksum, tracked or not, is what keeps an archive out of an artifact.
-                if is_output || looks_packed(&file) {
+                if is_output {
                     self.copy_tree(&artifact::checksum_path(&file), &|_| false)?;
                 }
             }

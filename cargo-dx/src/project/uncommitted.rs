@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Project, is_release, looks_packed};
+use super::generated::is_release;
+use super::{Project, looks_packed};
 use crate::error::Result;
 use crate::system::git::Repository;
 use crate::system::paths;

@@ -94,6 +94,14 @@ pub(super) fn format_named(pkg_fmt: &str) -> Option<&'static str> {
     known.map(|(ours, _, _)| *ours)
 }
 
+/// `file` without the extension of a format that cargo-binstall reads, and our name for that.
+pub(super) fn split_ending(file: &str) -> Option<(&str, &'static str)> {
+    FORMATS.iter().find_map(|(ours, _, endings)| {
+        let mut endings = endings.iter().filter(|ending| !ending.is_empty());
+        Some((endings.find_map(|ending| file.strip_suffix(ending))?, *ours))
+    })
+}
+
 /// One artifact of a package, as binstall would see it.
 pub(super) struct Fit<'a> {
     pub package: &'a Package,

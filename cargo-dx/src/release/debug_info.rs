@@ -5,6 +5,7 @@ use std::path::Path;
 
 use dx_core::{EntryKind, EntryPath, Item};
 
+use super::Request;
 use super::products::entry_path;
 use crate::build::{Built, Product};
 use crate::error::Result;
@@ -23,6 +24,24 @@ pub(super) fn items(built: &Built) -> Result<Vec<Item>> {
         }
     }
     Ok(items)
+}
+
+/// Says which of `items` no rebuild can give again, so that a mismatch is not held against the maker.
+pub(super) fn warn_of_local_paths(
+    items: &[Item],
+    request: &Request<'_>,
+    progress: &dyn Progress,
+) -> Result<()> {
+    for item in items {
+        // A PDB also has the random names of the compiler's temporary files.
+        if item.path().as_str().ends_with(".pdb") || request.is_revealed_by(item)? {
+            progress.warn(format_args!(
+                "`{}` holds paths that differ in each build, so the artifact of debug information cannot be rebuilt bit for bit",
+                item.path()
+            ));
+        }
+    }
+    Ok(())
 }
 
 fn files(product: &Product) -> impl Iterator<Item = &Path> {

@@ -9,7 +9,7 @@ use super::pattern::{Pattern, matches_nothing};
 use super::products::entry_path;
 use super::{Contents, Request};
 use crate::error::Result;
-use crate::project::{Project, directory_of, is_release, read_manifest};
+use crate::project::{Project, directory_of, read_manifest};
 use crate::system::paths;
 use crate::system::progress::Progress;
 
@@ -124,14 +124,18 @@ pub(super) fn is_taken_for_output(
         return false;
     }
     let shown = paths::shown(file);
-    if request.recipe.rules().knows_outputs_by_record || is_release(file) {
+    if request.project.is_own_output(file) {
         progress.note(format_args!(
             "`{}` is an earlier output of `pack`, and is left out",
             shown.display()
         ));
     } else {
+        let remedy = match request.recipe.rules().knows_outputs_by_record {
+            true => "commit it to pack it",
+            false => "the latest recipe packs it",
+        };
         progress.warn(format_args!(
-            "`{}` is left out: this recipe takes an archive with a `.sha256` file for an earlier output; the latest recipe packs it",
+            "`{}` is left out: an archive with a `.sha256` file is taken for an earlier output; {remedy}",
             shown.display()
         ));
     }

@@ -197,11 +197,10 @@ impl<'a> Programs<'a> {
         command
     }
 
-    /// The target directory has another name in each build, and tells of this machine.
+    /// No rebuild could match such a file, and it would tell of this machine.
     fn refuse_local_paths(&self, items: &[Item]) -> Result<()> {
-        let local = self.request.target_directory.as_os_str().as_encoded_bytes();
         for item in items {
-            if memchr::memmem::find(&item.content().bytes()?, local).is_some() {
+            if self.request.is_revealed_by(item)? {
                 let message = format!("`{}` would hold a path of this build", item.path());
                 return Err(failed(message).with_hint(
                     "no rebuild could match it; the program must not print where it is, where it runs or its home directory",

@@ -5,6 +5,7 @@ mod binstall;
 mod debug_info;
 mod extras;
 mod generate;
+pub(crate) mod init;
 mod inputs;
 mod lock;
 mod names;
@@ -128,6 +129,12 @@ impl Request<'_> {
         self.build
             .as_ref()
             .map_or(Ok(()), |_| placement::check(self))
+    }
+
+    /// Whether `item` has the path of the target directory, which is another in each build.
+    fn is_revealed_by(&self, item: &Item) -> Result<bool> {
+        let local = self.target_directory.as_os_str().as_encoded_bytes();
+        Ok(memchr::memmem::find(&item.content().bytes()?, local).is_some())
     }
 
     /// The build of its packages with `options`.

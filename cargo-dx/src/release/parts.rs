@@ -133,6 +133,7 @@ pub(super) fn fill(
         }
         Part::DebugInfo => {
             contents.items = debug_info::items(built)?;
+            debug_info::warn_of_local_paths(&contents.items, request, context.progress())?;
             contents.exports.clear();
             Names::of(request, part)
         }

@@ -44,10 +44,12 @@ fn package_items(
     let project = request.project;
     let mut items = Vec::new();
     for path in names(project, package, request.target_directory, request.offline)? {
+        // A committed target directory is listed, but is not in the copy that is rebuilt.
+        if project.is_managed_by_cargo(&directory_of(package).join(path.as_str())) {
+            continue;
+        }
         let file = locate(package, path.as_str())?;
-        if !project.is_managed_by_cargo(&file)
-            && !extras::is_taken_for_output(&file, request, context.progress())
-        {
+        if !extras::is_taken_for_output(&file, request, context.progress()) {
             items.push(Item::from_file(path, &file)?);
             inputs.push(file);
         }

@@ -52,7 +52,7 @@ impl RustcVersion {
     }
 
     /// The name that rustup most likely has for it. A record is untrusted, so only digits get through.
-    fn rustup_name(&self) -> Option<String> {
+    pub fn rustup_name(&self) -> Option<String> {
         let numbers = |text: &str, separator| -> Option<[u64; 3]> {
             let numbers: Option<Vec<u16>> = text
                 .split(separator)

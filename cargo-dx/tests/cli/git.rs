@@ -143,9 +143,8 @@ fn a_committed_archive_with_a_checksum_is_a_source() {
     sandbox.write("repo/data.zip.sha256", "").commit("repo");
     pack(&sandbox, "repo", "").exits(0);
     is_identical(rebuild(&sandbox, "--from repo"), true);
-    pack(&sandbox, "repo", "--source")
-        .exits(0)
-        .says("`data.zip` is left out");
+    pack(&sandbox, "repo", "--source").exits(0);
+    sandbox.dx("cat app.dxp data.zip").exits(0);
     sandbox.write("repo/data.zip", "second");
     pack(&sandbox, "repo", "").exits(2).says("dirty");
 }

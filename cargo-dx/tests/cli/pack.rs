@@ -303,7 +303,7 @@ fn mistakes_in_the_selection_name_the_next_step() {
         .dx("pack --target m68k-unknown-linux-gnu")
         .exits(2)
         .says("rustup target add m68k-unknown-linux-gnu");
-    sandbox.dx("pack -o app.tar.xz").exits(2).says("--format");
+    sandbox.dx("pack -o app.tar.bz2").exits(2).says("--format");
     Outcome::of(
         sandbox
             .dx_command(".", "pack")

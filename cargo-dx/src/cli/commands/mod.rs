@@ -7,6 +7,7 @@ mod cpac;
 mod diff;
 mod extract;
 mod info;
+mod init;
 mod keygen;
 mod list;
 mod lock;
@@ -20,6 +21,7 @@ use crate::error::Result;
 
 #[derive(Debug, clap::Subcommand)]
 pub(crate) enum Command {
+    Init(init::Args),
     Pack(Box<pack::Args>),
     Verify(verify::Args),
     Audit(audit::Args),
@@ -39,6 +41,7 @@ pub(crate) enum Command {
 impl Command {
     pub fn run(self, context: &Invocation) -> Result<Report> {
         match self {
+            Self::Init(args) => init::run(args, context),
             Self::Pack(args) => pack::run(*args, context),
             Self::Verify(args) => verify::run(args, context),
             Self::Audit(args) => audit::run(args, context),

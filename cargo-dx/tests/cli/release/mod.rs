@@ -1,6 +1,7 @@
 //! The shapes of a release: names, places, generated files, bare executables and their kin.
 
 mod auditable;
+mod init;
 mod layout;
 mod parts;
 mod selection;

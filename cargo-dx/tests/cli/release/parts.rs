@@ -38,6 +38,11 @@ fn a_bare_executable_is_checked_and_rebuilt_by_the_record_beside_it() {
         .dx(&format!("verify {file} --key .git/key.pub"))
         .exits(0);
 
+    sandbox
+        .dx(&format!("sign {file} --key .git/key -o target/copy"))
+        .exits(0);
+    sandbox.dx("verify target/copy --key .git/key.pub").exits(0);
+
     // A download has another name, and is no longer executable.
     let (program, record) = (
         sandbox.read(&file),
@@ -78,7 +83,8 @@ fn a_bare_executable_is_checked_and_rebuilt_by_the_record_beside_it() {
 
 #[test]
 fn a_static_library_is_packed_when_a_build_is_asked_for() {
-    let sandbox = app("[lib]\ncrate-type = ['staticlib']");
+    let sandbox = app("");
+    sandbox.package(".", "app", "[lib]\ncrate-type = ['staticlib']");
     std::fs::remove_file(sandbox.path("src/main.rs")).unwrap();
     sandbox.write("src/lib.rs", "#[no_mangle] pub extern \"C\" fn f() {}");
     sandbox
@@ -153,6 +159,11 @@ fn several_targets_give_the_artifacts_that_each_gives_alone_and_one_list() {
         .exits(0)
         .json();
     assert_eq!(report["artifacts"][2]["target"], MACOS);
+    assert!(
+        report["warnings"]
+            .to_string()
+            .contains("`app.pdb` holds paths")
+    );
     let checked = sandbox.run("target/dx", "sha256sum -c SHA256SUMS").stdout;
     let [macos, windows] = [MACOS, WINDOWS].map(|target| format!("app-0.1.0-{target}"));
     assert_eq!(
@@ -204,4 +215,19 @@ fn a_program_for_another_machine_generates_files_through_a_runner_or_a_build_for
     );
     dx_unstable(&sandbox, &pack).exits(0);
     assert_eq!(sandbox.dx("cat a.dxp app.1").stdout, "app.exe man\n");
+}
+
+#[test]
+fn the_list_of_checksums_stays_true_when_a_file_is_replaced() {
+    let sandbox = app("");
+    sandbox.dx("pack --checksums -o dist/app.dxp").exits(0);
+    sandbox.dx("keygen key").exits(0);
+    sandbox
+        .dx("sign dist/app.dxp --key key")
+        .exits(0)
+        .says("SHA256SUMS");
+    assert_eq!(
+        sandbox.run("dist", "sha256sum -c SHA256SUMS").stdout,
+        "app.dxp: OK\n"
+    );
 }

@@ -58,18 +58,21 @@ fn an_archive_is_not_taken_for_an_output_just_for_its_checksum_file() {
         assert_eq!(in_data("data/own.dxp"), blob);
         assert_rebuilds(&sandbox, "data/own.dxp");
     }
+
+    // One that is new to git is what `pack --dir` leaves behind, and no clone has it.
+    sandbox.dx("pack --dir tree -o data/new.zip").exits(0);
+    sandbox
+        .dx("pack --source -o target/new.dxp")
+        .exits(0)
+        .says("commit it to pack it");
+    assert_eq!(in_data("target/new.dxp"), blob);
+    assert_rebuilds(&sandbox, "target/new.dxp");
+
+    sandbox.package(".", "app", "").commit(".");
     sandbox
         .dx("pack --source --recipe 1 -o target/old.dxp")
         .exits(0)
         .says("the latest recipe packs it");
     assert!(in_data("target/old.dxp").is_empty());
     assert_rebuilds(&sandbox, "target/old.dxp");
-
-    // It is a source like any other, so one that is not committed makes the tree dirty.
-    sandbox.dx("pack --dir tree -o data/new.zip").exits(0);
-    sandbox.dx("pack --source").exits(2).says("data/new.zip");
-    sandbox
-        .dx("pack --source --allow-dirty -o target/dirty.dxp")
-        .exits(0);
-    assert_rebuilds(&sandbox, "target/dirty.dxp");
 }
