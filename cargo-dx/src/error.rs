@@ -168,6 +168,7 @@ fn with_means(hint: &str, remedy: Option<Remedy>) -> String {
         Some(Remedy::RaiseBlockSize) => "with `--block-size`",
         Some(Remedy::AllowOptionalCodec) => "with `--allow-zstd`",
         Some(Remedy::GiveDictionary) => "as `--dictionary`",
+        Some(Remedy::GiveIdentity) => "as `--identity`",
         Some(Remedy::MakeSigningKey) => "or `cargo dx keygen PATH`",
         Some(Remedy::MakeRecipientKey) => "with `cargo dx keygen --recipient PATH`",
         Some(Remedy::Update) => "of cargo-dx",

@@ -66,6 +66,12 @@ impl Content {
         }
     }
 
+    /// The bytes of `range`, shared with `bytes`. `None` if it does not lie within them.
+    pub fn part_of(bytes: &Bytes, range: std::ops::Range<usize>) -> Option<Self> {
+        let len = bytes.get(range.clone())?.len() as u64;
+        Some(Self::slice(bytes.clone(), range.start, len))
+    }
+
     /// The length in bytes.
     pub fn len(&self) -> u64 {
         self.len

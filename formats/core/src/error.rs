@@ -31,6 +31,10 @@ pub enum Refusal {
     UnsupportedVersion,
     /// The file uses a codec or feature that this build lacks.
     UnsupportedCodec,
+    /// The file is encrypted, and no key that was given opens it.
+    KeyRequired,
+    /// A delta was made from another file than the one it is applied to.
+    WrongBase,
 }
 
 impl Refusal {
@@ -47,6 +51,8 @@ impl Refusal {
         Self::LimitExceeded,
         Self::UnsupportedVersion,
         Self::UnsupportedCodec,
+        Self::KeyRequired,
+        Self::WrongBase,
     ];
 
     /// The stable code, such as `refuse.hash_mismatch`.
@@ -63,6 +69,8 @@ impl Refusal {
             Self::LimitExceeded => "refuse.limit_exceeded",
             Self::UnsupportedVersion => "refuse.unsupported_version",
             Self::UnsupportedCodec => "refuse.unsupported_codec",
+            Self::KeyRequired => "refuse.key_required",
+            Self::WrongBase => "refuse.wrong_base",
         }
     }
 
@@ -111,6 +119,8 @@ pub enum Remedy {
     AllowOptionalCodec,
     /// Give the dictionary that the data was compressed with.
     GiveDictionary,
+    /// Set [`ReadOptions::identities`](crate::ReadOptions::identities).
+    GiveIdentity,
     /// Make a key to sign with.
     MakeSigningKey,
     /// Make a key to encrypt for.

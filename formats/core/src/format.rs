@@ -103,6 +103,18 @@ pub trait Archive: Send + Sync {
     /// Checks every byte, and that an embedded signature is valid for the key beside it.
     fn verify(&self) -> Result<Verified>;
 
+    /// Checks an embedded signature, and only as much else as it takes for whatever is read
+    /// afterwards to be what was signed. Most formats must [`verify`](Self::verify) everything.
+    fn authenticate(&self) -> Result<Verified> {
+        self.verify()
+    }
+
+    /// Whether it is encrypted and was opened without a key. Then [`verify`](Self::verify) covers
+    /// the encrypted bytes and the signature, and all that needs the content is refused.
+    fn is_locked(&self) -> bool {
+        false
+    }
+
     /// The key beside an embedded signature. Nothing about it has been checked.
     fn signer(&self) -> Result<Option<PublicKey>> {
         Ok(None)
@@ -280,6 +292,8 @@ pub struct ReadOptions {
     pub threads: Threads,
     /// What to do when a path appears twice.
     pub duplicates: Duplicates,
+    /// The private keys to try on an encrypted archive.
+    pub identities: &'static [SigningKey],
     /// Allows a codec that the format's specification leaves off unless asked for.
     pub optional_codec: bool,
 }

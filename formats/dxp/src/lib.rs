@@ -1,5 +1,8 @@
 //! DXP, a package format that is read in place: opening costs the same however many files it
-//! holds, and a hash index finds any of them in one step.
+//! holds, and one of them is found and checked without reading the others.
+//!
+//! [`Edition::First`] writes version 1. [`Edition::Second`] writes version 2, which models
+//! executables, signs a tree of hashes, and can be [encrypted](encrypt). Both are read alike.
 //!
 //! [`Dxp`] writes, signs and streams packages through [`dx_core::Format`]. [`Package`] reads one
 //! from a memory map and lends stored files without a copy, and [`read`] fetches a single file.
@@ -23,31 +26,32 @@
 //! # Ok::<(), dx_core::Error>(())
 //! ```
 
-mod block;
+mod batch;
 mod dependencies;
-mod header;
-mod index;
+mod entry;
+mod identical;
 mod metadata;
 mod package;
 mod read_at;
 mod read_once;
-mod signature;
-mod stream;
-mod table;
-mod unpack;
+mod trailer;
+mod v1;
+mod v2;
 mod version;
-mod write;
 
 use std::io::Read;
 
 use dx_core::keys::SigningKey;
 use dx_core::{
-    Archive, Bytes, Capabilities, Error, Format, Metadata, Output, ReadOptions, Refusal, Result,
-    Sink, Tree, WriteOptions,
+    Archive, Bytes, Capabilities, Edition, Error, Format, Metadata, Output, ReadOptions, Refusal,
+    Result, Sink, Tree, WriteOptions,
 };
 
 pub use package::{Member, Package};
 pub use read_once::read;
+pub use v2::{MAX_RECIPIENTS, encrypt};
+
+const MAGIC: [u8; 4] = *b"DXP\0";
 
 /// The DXP format.
 #[derive(Clone, Copy, Debug, Default)]
@@ -83,7 +87,7 @@ impl Format for Dxp {
     }
 
     fn recognizes(&self, head: &[u8]) -> bool {
-        head.starts_with(&header::MAGIC)
+        head.starts_with(&MAGIC)
     }
 
     fn write(
@@ -93,7 +97,10 @@ impl Format for Dxp {
         options: &WriteOptions,
         out: &mut dyn Output,
     ) -> Result<()> {
-        write::write(tree, metadata, options, out)
+        if options.edition == Edition::First {
+            return v1::write(tree, metadata, options, out);
+        }
+        v2::write(tree, metadata, options, out)
     }
 
     fn open(&self, bytes: Bytes, options: &ReadOptions) -> Result<Box<dyn Archive>> {
@@ -101,11 +108,20 @@ impl Format for Dxp {
     }
 
     fn sign(&self, archive: &[u8], key: &SigningKey, out: &mut dyn Output) -> Result<()> {
-        signature::sign(archive, key, out)
+        if v2::recognizes(archive) {
+            return v2::sign(archive, key, out);
+        }
+        v1::sign(archive, key, out)
     }
 
     fn stream(&self, input: &mut dyn Read, options: &ReadOptions, sink: &dyn Sink) -> Result<()> {
-        stream::stream(input, &options.limits, sink)
+        let mut start = Vec::new();
+        input.take(v2::START.len() as u64).read_to_end(&mut start)?;
+        let input = &mut start.as_slice().chain(input);
+        if v2::recognizes(&start) {
+            return v2::stream(input, options, sink);
+        }
+        v1::stream(input, &options.limits, sink)
     }
 }
 
@@ -114,4 +130,27 @@ fn damaged(fault: impl Into<String>) -> Error {
     Refusal::HashMismatch
         .because(fault)
         .with_hint("the file is damaged: download or copy it again")
+}
+
+fn cut_short() -> Error {
+    Refusal::InvalidOffsets
+        .because("the package is cut short")
+        .with_hint("download or copy it again")
+}
+
+/// Refuses a file of `actual` bytes whose header declares another length.
+fn check_length(declared: u64, actual: u64) -> Result<()> {
+    if actual == declared {
+        return Ok(());
+    }
+    let fault = if actual < declared {
+        "is cut short"
+    } else {
+        "has bytes after its end"
+    };
+    Err(Refusal::InvalidOffsets
+        .because(format!(
+            "the package {fault}: its header says {declared} bytes, and there are {actual}"
+        ))
+        .with_hint("download or copy it again"))
 }

@@ -3,8 +3,10 @@
 use dx_core::{Cursor, Metadata, Refusal, Result};
 use xxhash_rust::xxh64::xxh64;
 
-use crate::header::{self, Header};
 use crate::{dependencies, version};
+
+/// The most that the metadata and the dependencies may take together.
+pub(crate) const MAX_DESCRIPTION_SIZE: u64 = 4 << 20;
 
 /// The licence byte is the position here plus one, or 0 for any other text.
 const LICENSES: [&str; 10] = [
@@ -74,8 +76,25 @@ fn take_pair(cursor: &mut Cursor) -> Result<(String, String)> {
     Ok((take_string(cursor)?, take_string(cursor)?))
 }
 
-/// The metadata section, which leaves out the dependencies.
-pub(crate) fn encode(metadata: &Metadata) -> Vec<u8> {
+/// The metadata section, the dependency section and the number of dependencies.
+pub(crate) fn sections(metadata: &Metadata) -> Result<(Vec<u8>, Vec<u8>, u16)> {
+    let (own, needed) = (
+        encode(metadata),
+        dependencies::encode(&metadata.dependencies),
+    );
+    let count = u16::try_from(metadata.dependencies.len())
+        .ok()
+        .filter(|_| (own.len() + needed.len()) as u64 <= MAX_DESCRIPTION_SIZE)
+        .ok_or_else(|| {
+            Refusal::LimitExceeded.because(format!(
+                "DXP holds at most {} dependencies and {MAX_DESCRIPTION_SIZE} bytes of metadata",
+                u16::MAX
+            ))
+        })?;
+    Ok((own, needed, count))
+}
+
+fn encode(metadata: &Metadata) -> Vec<u8> {
     let mut out = Vec::new();
     for text in [&metadata.name, &metadata.version, &metadata.description] {
         push_string(&mut out, text);
@@ -96,10 +115,19 @@ pub(crate) fn encode(metadata: &Metadata) -> Vec<u8> {
     out
 }
 
-/// Reads the metadata and the dependencies from `front`, the file up to its data.
-pub(crate) fn decode(header: &Header, front: &[u8]) -> Result<Metadata> {
-    let sections = &front[header::SIZE..header.index_offset.get() as usize];
-    let (section, dependencies) = sections.split_at(header.metadata_size.get() as usize);
+/// The header's `name_hash` and `version_num`.
+pub(crate) fn header_fields(metadata: &Metadata) -> [u64; 2] {
+    [
+        xxh64(metadata.name.as_bytes(), 0),
+        version::pack(&metadata.version),
+    ]
+}
+
+/// Reads what [`sections`] gave, for a header with these [`header_fields`].
+pub(crate) fn decode(
+    (section, dependencies, count): (&[u8], &[u8], u16),
+    fields: [u64; 2],
+) -> Result<Metadata> {
     let mut cursor = Cursor::new(section, "the metadata", Refusal::SchemaInvalid);
     let mut metadata = Metadata {
         name: take_string(&mut cursor)?,
@@ -123,12 +151,10 @@ pub(crate) fn decode(header: &Header, front: &[u8]) -> Result<Metadata> {
     metadata.license = take_string(&mut cursor)?;
     cursor.finish()?;
 
-    if header.name_hash != xxh64(metadata.name.as_bytes(), 0)
-        || header.version_num != version::pack(&metadata.version)
-    {
+    if fields != header_fields(&metadata) {
         return Err(Refusal::InvalidHeader
             .because("the header and the metadata name different packages or versions"));
     }
-    metadata.dependencies = dependencies::decode(dependencies, header.deps_count.get())?;
+    metadata.dependencies = dependencies::decode(dependencies, count)?;
     Ok(metadata)
 }

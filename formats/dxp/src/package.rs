@@ -1,37 +1,42 @@
-//! A package that is read in place.
+//! A package of either version that is read in place.
 
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::Write;
 use std::path::Path;
-use std::sync::OnceLock;
 
-use dx_core::keys::PublicKey;
+use dx_core::keys::{PublicKey, SigningKey};
 use dx_core::{
-    Archive, Bytes, Discard, Entry, EntryPath, IoContext, Metadata, ReadOptions, Result, Sha256,
-    Sink, Verified,
+    Archive, Bytes, Entry, EntryPath, Error, IoContext, Level, Metadata, Output, ReadOptions,
+    Result, Sha256, Sink, Verified,
 };
-use xxhash_rust::{xxh3::xxh3_128, xxh64::Xxh64};
 
-use crate::block::{Block, Codec, Decoder, FRAME_SIZE};
-use crate::header::{self, Header};
-use crate::index::{self, Row};
 use crate::read_at::ReadAt;
-use crate::signature::{self, Trailer};
-use crate::table::Table;
-use crate::{metadata, unpack};
+use crate::{v1, v2};
 
 /// An open DXP package.
 ///
-/// Opening checks the header and the bounds of the sections, and reading a file checks that file's
-/// hash. Those hashes catch accidents only: before you trust a package from someone else, call
-/// [`Archive::verify`] and compare the signer with a key that you know.
+/// Opening checks the header and the bounds of the sections, and reading a file checks the hashes
+/// that cover it. Anyone can make those hashes right: before you trust a package from someone else,
+/// call [`Archive::verify`] or [`Archive::authenticate`] and compare the signer with a key that you
+/// know.
 #[derive(Debug)]
-pub struct Package {
-    bytes: Bytes,
-    header: Header,
-    options: ReadOptions,
-    table: OnceLock<Table>,
+pub struct Package(Version<v1::Package, v2::Package>);
+
+#[derive(Clone, Debug)]
+enum Version<One, Two> {
+    One(One),
+    Two(Two),
+}
+
+/// Evaluates `$body` on whichever version `$value` holds.
+macro_rules! either {
+    ($value:expr, $it:ident => $body:expr) => {
+        match &$value.0 {
+            Version::One($it) => $body,
+            Version::Two($it) => $body,
+        }
+    };
 }
 
 impl Package {
@@ -52,28 +57,63 @@ impl Package {
     }
 
     /// Opens a package in constant time.
+    ///
+    /// If it is encrypted and the options have identities, one of them must open it.
     pub fn from_bytes(bytes: Bytes, options: &ReadOptions) -> Result<Self> {
         Self::checked(bytes.clone(), &*bytes, options)
     }
 
     /// `file` holds the same as `bytes`.
     fn checked(bytes: Bytes, file: &(impl ReadAt + ?Sized), options: &ReadOptions) -> Result<Self> {
-        let header = Header::of_file(file, bytes.len() as u64)?;
-        options
-            .limits
-            .check_entries(header.file_count.get().into())?;
-        index::slot_count(&header, file)?;
-        Ok(Self {
-            bytes,
-            header,
-            options: *options,
-            table: OnceLock::new(),
-        })
+        if !file
+            .value_at(0)
+            .is_ok_and(|start: [u8; 6]| start == v2::START)
+        {
+            return Ok(Self(Version::One(v1::Package::checked(
+                bytes, file, options,
+            )?)));
+        }
+        let package = Self(Version::Two(v2::Package::checked(bytes, file, options)?));
+        match options.identities {
+            [] => Ok(package),
+            keys => package.unlock(keys),
+        }
     }
 
-    /// The number of entries.
+    /// Opens an encrypted package with whichever of `keys` it was encrypted to.
+    /// Any other package is given back as it is.
+    pub fn unlock(mut self, keys: &[SigningKey]) -> Result<Self> {
+        if let Version::Two(package) = &mut self.0 {
+            package.unlock(keys)?;
+        }
+        Ok(self)
+    }
+
+    /// Whether its content is encrypted, be it [unlocked](Self::unlock) or not.
+    pub fn is_encrypted(&self) -> bool {
+        matches!(&self.0, Version::Two(package) if package.is_encrypted())
+    }
+
+    /// Writes the unsigned package that was given to [`encrypt`](crate::encrypt), byte for byte.
+    pub fn decrypt(&self, out: &mut dyn Output) -> Result<()> {
+        match &self.0 {
+            Version::Two(package) if package.is_encrypted() => package.decrypt(out),
+            _ => Err(Error::unusable("the package is not encrypted")),
+        }
+    }
+
+    /// The level at which [`Edition::Second`](dx_core::Edition::Second) wrote it, by its own word.
+    /// `None` if writing its entries again cannot give the same bytes, or it does not say.
+    pub fn level(&self) -> Option<Level> {
+        match &self.0 {
+            Version::One(_) => None,
+            Version::Two(package) => package.level(),
+        }
+    }
+
+    /// The number of entries, or 0 while it [is locked](Archive::is_locked).
     pub fn len(&self) -> usize {
-        self.header.file_count.get() as usize
+        either!(self, package => package.len())
     }
 
     /// Whether there are no entries.
@@ -81,160 +121,87 @@ impl Package {
         self.len() == 0
     }
 
-    /// Looks `path` up in constant time.
+    /// Looks `path` up, reading only the part of the index that could hold it.
     pub fn get(&self, path: &str) -> Result<Option<Member<'_>>> {
-        let Some(row) = index::find(&self.header, &*self.bytes, path)? else {
-            return Ok(None);
+        let found = match &self.0 {
+            Version::One(package) => package.get(path)?.map(Version::One),
+            Version::Two(package) => package.get(path)?.map(Version::Two),
         };
-        let limits = &self.options.limits;
-        limits.check_expansion(self.bytes.len() as u64, row.entry.size)?;
-        Ok(Some(Member::new(self.data(), row)))
-    }
-
-    fn data(&self) -> &[u8] {
-        &self.bytes[self.header.data_offset.get() as usize..self.header.data_end() as usize]
-    }
-
-    fn table(&self) -> Result<&Table> {
-        if let Some(table) = self.table.get() {
-            return Ok(table);
-        }
-        let table = Table::read(&self.header, &self.bytes, &self.options.limits)?;
-        Ok(self.table.get_or_init(|| table))
-    }
-
-    fn check_signature(&self) -> Result<Option<PublicKey>> {
-        Trailer::of(&self.header, &self.bytes)
-            .map(|trailer| trailer.check(&self.bytes[..self.header.data_end() as usize]))
-            .transpose()
+        Ok(found.map(Member))
     }
 }
 
 impl Archive for Package {
     fn metadata(&self) -> Result<Metadata> {
-        self.header.check_tables(&self.bytes)?;
-        metadata::decode(&self.header, &self.bytes)
+        either!(self, package => package.metadata())
     }
 
     fn timestamp(&self) -> Option<u64> {
-        Some(self.header.timestamp.get())
+        either!(self, package => package.timestamp())
     }
 
     fn entries(&self) -> Result<Vec<Entry>> {
-        Ok(self.table()?.entries())
+        either!(self, package => package.entries())
     }
 
     fn read(&self, path: &EntryPath, out: &mut dyn Write) -> Result<Option<Entry>> {
-        let Some(member) = self.get(path.as_str())? else {
-            // Damage to the index must not pass for a file that was never packed.
-            return self.header.check_tables(&self.bytes).map(|()| None);
-        };
-        member.write_to(out)?;
-        Ok(Some(member.row.entry))
+        either!(self, package => package.read(path, out))
     }
 
     fn unpack(&self, sink: &dyn Sink) -> Result<()> {
-        unpack::unpack(self.table()?, self.data(), self.options.threads, sink)
+        either!(self, package => package.unpack(sink))
     }
 
     fn verify(&self) -> Result<Verified> {
-        let body = signature::body(&self.header, &self.bytes);
-        self.header.check_content(xxh3_128(body))?;
-        let signer = self.check_signature()?;
-        self.metadata()?;
-        self.unpack(&Discard)?;
-        Ok(Verified { signer })
+        either!(self, package => package.verify())
+    }
+
+    fn authenticate(&self) -> Result<Verified> {
+        either!(self, package => package.authenticate())
+    }
+
+    fn is_locked(&self) -> bool {
+        either!(self, package => package.is_locked())
     }
 
     fn signer(&self) -> Result<Option<PublicKey>> {
-        Ok(Trailer::of(&self.header, &self.bytes).map(|trailer| trailer.key()))
+        either!(self, package => package.signer())
     }
 
     fn identity(&self) -> Result<Sha256> {
-        Ok(signature::identity(&self.header, &self.bytes))
+        either!(self, package => package.identity())
     }
 
     fn details(&self) -> Result<Vec<(&'static str, String)>> {
-        let (mut stored, mut zstd, mut lz4) = (0, 0, 0);
-        for tenants in self.table()?.blocks() {
-            match Block::of(self.data(), tenants)?.head.codec {
-                Codec::Stored => stored += 1,
-                Codec::Zstd => zstd += 1,
-                Codec::Lz4 => lz4 += 1,
-            }
-        }
-        let slots = index::slot_count(&self.header, &*self.bytes)?;
-        let index_size = self.header.data_offset.get() - self.header.index_offset.get();
-        Ok(vec![
-            ("format version", header::VERSION.to_string()),
-            (
-                "index",
-                format!("{slots} slots, {index_size} bytes with the names"),
-            ),
-            ("blocks", format!("{zstd} zstd, {lz4} LZ4, {stored} stored")),
-            (
-                "content hash",
-                format!("{:032x}", self.header.content_hash.get()),
-            ),
-        ])
+        either!(self, package => package.details())
+    }
+
+    fn has_unknown_fields(&self) -> Result<bool> {
+        either!(self, package => package.has_unknown_fields())
     }
 }
 
 /// One entry of a [`Package`]. Nothing is decoded until its content is asked for.
 #[derive(Clone)]
-pub struct Member<'a> {
-    data: &'a [u8],
-    row: Row,
-}
+pub struct Member<'a>(Version<v1::Member<'a>, v2::Member<'a>>);
 
 impl<'a> Member<'a> {
-    /// `data` is what the row's offset counts from.
-    pub(crate) fn new(data: &'a [u8], row: Row) -> Self {
-        Self { data, row }
-    }
-
     /// Path, kind and size.
     pub fn entry(&self) -> &Entry {
-        &self.row.entry
+        either!(self, member => member.entry())
     }
 
     /// The content, checked against its hash. A stored file is borrowed from the package.
     pub fn content(&self) -> Result<Cow<'a, [u8]>> {
-        if self.row.entry.size == 0 {
-            return Ok(Cow::Borrowed(&[]));
-        }
-        let block = Block::holding(self.data, &self.row)?;
-        if block.head.codec != Codec::Stored && block.head.size > FRAME_SIZE {
-            let mut content = Vec::new();
-            self.write_to(&mut content)?;
-            return Ok(content.into());
-        }
-        Ok(match Decoder::default().decode(block, Vec::new())? {
-            Cow::Borrowed(block) => self.row.checked_content(block)?.into(),
-            Cow::Owned(block) => match self.row.checked_content(&block)? {
-                part if part.len() < block.len() => part.to_vec().into(),
-                _ => block.into(),
-            },
-        })
+        either!(self, member => member.content())
     }
 
     /// Writes the content to `out` in bounded memory.
     ///
-    /// A file of up to 4 MiB is checked before any of it is written, a larger one as it goes.
+    /// In version 2, no byte is written before it is checked. In version 1 that holds for files of
+    /// up to 4 MiB, and a larger one is checked as it goes.
     pub fn write_to(&self, out: &mut dyn Write) -> Result<()> {
-        if self.row.entry.size <= FRAME_SIZE as u64 {
-            return Ok(out.write_all(&self.content()?)?);
-        }
-        let (mut decoder, mut hasher, mut buffer) = (Decoder::default(), Xxh64::new(0), Vec::new());
-        for frame in Block::holding(self.data, &self.row)?.frames() {
-            let piece = decoder.decode(frame?, std::mem::take(&mut buffer))?;
-            hasher.update(&piece);
-            out.write_all(&piece)?;
-            if let Cow::Owned(used) = piece {
-                buffer = used;
-            }
-        }
-        self.row.check_hash(hasher.digest())
+        either!(self, member => member.write_to(out))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Reading a few bytes of a package, from a map or straight from its file.
 
+use std::borrow::Cow;
 use std::fs::File;
 
 use dx_core::{Cursor, Result};
@@ -7,6 +8,13 @@ use zerocopy::{FromBytes, IntoBytes};
 
 pub(crate) trait ReadAt {
     fn fill(&self, offset: u64, out: &mut [u8]) -> Result<()>;
+
+    /// The caller has bounded `len`.
+    fn slice_at(&self, offset: u64, len: usize) -> Result<Cow<'_, [u8]>> {
+        let mut bytes = vec![0; len];
+        self.fill(offset, &mut bytes)?;
+        Ok(bytes.into())
+    }
 
     fn value_at<T: FromBytes + IntoBytes>(&self, offset: u64) -> Result<T> {
         let mut value = T::new_zeroed();
@@ -17,8 +25,12 @@ pub(crate) trait ReadAt {
 
 impl ReadAt for [u8] {
     fn fill(&self, offset: u64, out: &mut [u8]) -> Result<()> {
-        out.copy_from_slice(Cursor::section(self, offset, out.len() as u64, "a table")?);
+        out.copy_from_slice(&self.slice_at(offset, out.len())?);
         Ok(())
+    }
+
+    fn slice_at(&self, offset: u64, len: usize) -> Result<Cow<'_, [u8]>> {
+        Cursor::section(self, offset, len as u64, "a table").map(Cow::Borrowed)
     }
 }
 

@@ -9,7 +9,7 @@ use super::{PublicKey, Signature, pem_block};
 use crate::{Error, Remedy, Result, text};
 
 /// An Ed25519 private key. It is wiped on drop and never printed.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SigningKey(ed25519_dalek::SigningKey);
 
 impl SigningKey {
@@ -92,6 +92,11 @@ impl SigningKey {
     /// The key that checks this one's signatures.
     pub fn public_key(&self) -> PublicKey {
         PublicKey::from_bytes(self.0.verifying_key().to_bytes())
+    }
+
+    /// The X25519 private key that belongs to [`PublicKey::to_x25519`].
+    pub fn to_x25519(&self) -> Zeroizing<[u8; 32]> {
+        Zeroizing::new(self.0.to_scalar_bytes())
     }
 
     /// Signs `message`. The same message always gives the same signature.

@@ -120,6 +120,12 @@ impl PublicKey {
         std::array::from_fn(|at| digest[at])
     }
 
+    /// The same point as an X25519 key, to encrypt to. `None` for a weak key, or for no key at all.
+    pub fn to_x25519(self) -> Option<[u8; 32]> {
+        let key = VerifyingKey::from_bytes(&self.0).ok()?;
+        (!key.is_weak()).then(|| key.to_montgomery().to_bytes())
+    }
+
     /// Checks `signature` over `message`, refusing weak keys and malleable signatures.
     pub fn verify(self, message: &[u8], signature: &Signature) -> Result<()> {
         VerifyingKey::from_bytes(&self.0)

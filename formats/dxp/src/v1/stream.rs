@@ -7,11 +7,13 @@ use xxhash_rust::xxh3::Xxh3Default;
 use zerocopy::{FromZeros, IntoBytes};
 use zstd::zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer};
 
-use crate::block::{self, Block, Codec, Decoder, HEAD_SIZE, Head};
-use crate::header::{self, Header};
-use crate::signature::{Message, Trailer};
-use crate::table::{Table, Tenants};
-use crate::unpack::{self, Delivery};
+use crate::cut_short;
+use crate::trailer::Trailer;
+use crate::v1::block::{self, Block, Codec, Decoder, HEAD_SIZE, Head};
+use crate::v1::header::{self, Header};
+use crate::v1::signature::Message;
+use crate::v1::table::{Table, Tenants};
+use crate::v1::unpack::{self, Delivery};
 
 const BUFFER_SIZE: usize = 256 << 10;
 const MAX_ZSTD_HEADER_SIZE: u64 = 18;
@@ -30,7 +32,7 @@ pub(crate) fn stream(input: &mut dyn Read, limits: &Limits, sink: &dyn Sink) -> 
     let mut input = Input::after(&header, reader)?;
     input.append(header.data_offset.get() - header::SIZE as u64, &mut front)?;
     let table = Table::read(&header, &front, limits)?;
-    crate::metadata::decode(&header, &front)?;
+    super::describe(&header, &front)?;
     drop(front);
 
     unpack::unpack_empty(table.empty_rows(), Threads::ONE, sink)?;
@@ -140,12 +142,6 @@ impl<'a> Input<'a> {
         }
         Err(Refusal::InvalidOffsets.because("the package has bytes after its end"))
     }
-}
-
-fn cut_short() -> dx_core::Error {
-    Refusal::InvalidOffsets
-        .because("the package is cut short")
-        .with_hint("download or copy it again")
 }
 
 /// Takes the next decoded piece of a block.

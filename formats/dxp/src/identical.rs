@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use dx_core::{Content, Item, Result, Sha256, Threads, pipeline};
 
-use super::plan;
+use crate::batch;
 
 /// Small files that are read here are kept, up to a budget, to spare opening them twice.
 const SMALL: u64 = 64 << 10;
@@ -15,18 +15,18 @@ const KEEP_BUDGET: u64 = 16 << 20;
 const HEAD_SIZE: usize = 4 << 10;
 
 /// What the writer stores for an item.
-pub(super) enum Source<'a> {
+pub(crate) enum Source<'a> {
     Own(Cow<'a, Content>),
     /// Nothing: the earlier item with this number has the same content.
     SameAs(usize),
 }
 
-pub(super) fn each_on_its_own(items: &[Item]) -> Vec<Source<'_>> {
+pub(crate) fn each_on_its_own(items: &[Item]) -> Vec<Source<'_>> {
     let own = |item| Source::Own(Cow::Borrowed(Item::content(item)));
     items.iter().map(own).collect()
 }
 
-pub(super) fn merged(items: &[Item], threads: Threads) -> Result<Vec<Source<'_>>> {
+pub(crate) fn merged(items: &[Item], threads: Threads) -> Result<Vec<Source<'_>>> {
     let size_of = |number: usize| items[number].entry().size;
     let mut budget = KEEP_BUDGET;
     let candidates: Vec<(usize, bool)> = (candidates(items, threads)?.into_iter())
@@ -100,7 +100,7 @@ fn map_in_batches<T: Sync, R: Send>(
     let mut results = Vec::with_capacity(tasks.len());
     pipeline::ordered(
         threads,
-        plan::batches(tasks, |task| plan::cost(size(task), 1)),
+        batch::batches(tasks, |task| batch::cost(size(task), 1)),
         || (),
         |(), batch| batch.iter().map(&work).collect::<Result<Vec<_>>>(),
         |batch| {

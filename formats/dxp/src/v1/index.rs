@@ -1,12 +1,13 @@
 //! The hash table of entries, and the names that make its lookups exact.
 
-use dx_core::{Cursor, Entry, EntryKind, EntryPath, Error, Refusal, Result};
+use dx_core::{Cursor, Entry, EntryPath, Error, Refusal, Result};
 use xxhash_rust::xxh64::xxh64;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use crate::header::Header;
+use crate::entry::{check_limits, flags_of, kind_of};
 use crate::read_at::ReadAt;
+use crate::v1::header::Header;
 use crate::{Dxp, damaged};
 
 const MAX_LOAD: f32 = 0.7;
@@ -16,10 +17,6 @@ const MAX_SLOTS: usize = slots_for(Dxp::MAX_FILES);
 const PREAMBLE_SIZE: usize = 8;
 /// A name record's start in its block and the length of its path.
 const NAME_PREFIX_SIZE: usize = 6;
-
-const EXECUTABLE: u8 = 1;
-const SYMLINK: u8 = 1 << 1;
-const DIRECTORY: u8 = 1 << 2;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
@@ -40,13 +37,7 @@ impl Slot {
     fn row(&self, start: u32, path: &[u8]) -> Result<Row> {
         let entry = Entry {
             path: EntryPath::from_bytes(path)?,
-            kind: match self.flags {
-                0 => EntryKind::File,
-                EXECUTABLE => EntryKind::Executable,
-                SYMLINK => EntryKind::Symlink,
-                DIRECTORY => EntryKind::Directory,
-                _ => return Err(invalid("has an entry with reserved or conflicting flags")),
-            },
+            kind: kind_of(self.flags)?,
             size: self.size.get().into(),
         };
         check_limits(&entry)?;
@@ -283,28 +274,6 @@ fn invalid(fault: &str) -> Error {
     Refusal::SchemaInvalid.because(format!("the index {fault}"))
 }
 
-/// Refuses an entry that no DXP may hold.
-pub(crate) fn check_limits(entry: &Entry) -> Result<()> {
-    let path = entry.path.as_str();
-    let fault = if path.len() > Dxp::MAX_PATH_LEN {
-        let start: String = path.chars().take(60).collect();
-        format!(
-            "the path that starts {start:?} has {} bytes, and DXP holds at most {} in a path",
-            path.len(),
-            Dxp::MAX_PATH_LEN
-        )
-    } else if entry.size > Dxp::MAX_FILE_SIZE {
-        format!(
-            "{path:?} has {} bytes, and DXP holds at most {} in a file",
-            entry.size,
-            Dxp::MAX_FILE_SIZE
-        )
-    } else {
-        return Ok(());
-    };
-    Err(Refusal::LimitExceeded.because(fault))
-}
-
 /// The sizes of the index and of the name section, which the paths alone decide.
 pub(crate) fn section_sizes(entries: &[&Entry]) -> (usize, usize) {
     let slots = slots_for(entries.len());
@@ -326,12 +295,7 @@ pub(crate) fn encode(entries: &[&Entry], places: &[Place], out: &mut Vec<u8>) {
             offset: place.offset.into(),
             size: (entry.size as u32).into(),
             compressed_size: place.compressed_size.into(),
-            flags: match entry.kind {
-                EntryKind::File => 0,
-                EntryKind::Executable => EXECUTABLE,
-                EntryKind::Symlink => SYMLINK,
-                EntryKind::Directory => DIRECTORY,
-            },
+            flags: flags_of(entry.kind),
             file_hash: place.hash.into(),
         };
         unplaced.push((slot, U32::new(records.len() as u32)));

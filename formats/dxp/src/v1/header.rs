@@ -5,16 +5,13 @@ use xxhash_rust::xxh64::xxh64;
 use zerocopy::little_endian::{U16, U32, U64, U128};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
+use crate::metadata::MAX_DESCRIPTION_SIZE;
 use crate::read_at::ReadAt;
-use crate::{Dxp, damaged, signature};
+use crate::{Dxp, MAGIC, check_length, damaged, trailer};
 
-pub(crate) const MAGIC: [u8; 4] = *b"DXP\0";
 pub(crate) const VERSION: u16 = 1;
 pub(crate) const SIZE: usize = size_of::<Header>();
 const _: () = assert!(SIZE == 128);
-
-/// The most that the metadata and the dependencies may take together.
-pub(crate) const MAX_DESCRIPTION_SIZE: u64 = 4 << 20;
 
 const COMPRESSED: u16 = 1;
 const SIGNED: u16 = 1 << 1;
@@ -67,7 +64,7 @@ impl Header {
         if header.version != VERSION {
             return Err(Refusal::UnsupportedVersion
                 .because(format!(
-                    "this is DXP version {}, and only version {VERSION} is known",
+                    "this is DXP version {}, and only versions 1 and 2 are known",
                     header.version
                 ))
                 .with_remedy(Remedy::Update, "look for a later release"));
@@ -93,20 +90,8 @@ impl Header {
         let front = &mut front[..actual.min(SIZE as u64) as usize];
         file.fill(0, front)?;
         let header = Self::parse(front)?;
-        let declared = header.total_size.get();
-        if actual == declared {
-            return Ok(header);
-        }
-        let fault = if actual < declared {
-            "is cut short"
-        } else {
-            "has bytes after its end"
-        };
-        Err(Refusal::InvalidOffsets
-            .because(format!(
-                "the package {fault}: its header says {declared} bytes, and there are {actual}"
-            ))
-            .with_hint("download or copy it again"))
+        check_length(header.total_size.get(), actual)?;
+        Ok(header)
     }
 
     fn check_layout(&self) -> Result<()> {
@@ -149,14 +134,14 @@ impl Header {
 
     /// Where the data ends and the signature, if any, starts.
     pub fn data_end(&self) -> u64 {
-        let trailer = if self.is_signed() { signature::SIZE } else { 0 };
+        let trailer = if self.is_signed() { trailer::SIZE } else { 0 };
         self.total_size.get().saturating_sub(trailer as u64)
     }
 
     /// The header of the same package with or without a signature.
     pub fn with_signature(mut self, signed: bool) -> Self {
         let (flag, trailer) = if signed {
-            (SIGNED, signature::SIZE)
+            (SIGNED, trailer::SIZE)
         } else {
             (0, 0)
         };

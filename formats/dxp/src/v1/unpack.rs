@@ -6,9 +6,9 @@ use dx_core::pipeline::Buffers;
 use dx_core::{EntryWriter, Result, Sink, Threads, pipeline};
 use xxhash_rust::xxh64::Xxh64;
 
-use crate::block::{Block, Decoder};
-use crate::index::Row;
-use crate::table::{Table, Tenants};
+use crate::v1::block::{Block, Decoder};
+use crate::v1::index::Row;
+use crate::v1::table::{Table, Tenants};
 
 /// Each thread may hold two decoded frames.
 const MAX_THREADS: usize = 24;

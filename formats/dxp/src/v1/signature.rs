@@ -1,39 +1,14 @@
-//! The key and signature at the end of a package, and the identity that they leave unchanged.
+//! The signature over all of a package, and the identity that it leaves unchanged.
 
 use std::io::Write;
 
-use dx_core::keys::{PublicKey, Signature, SigningKey};
+use dx_core::keys::SigningKey;
 use dx_core::{Bytes, IoContext, Output, Result, Sha256, Sha256Hasher};
 use tempfile::{SpooledData, SpooledTempFile};
-use zerocopy::{FromBytes, Immutable, IntoBytes};
+use zerocopy::IntoBytes;
 
-use crate::header::{self, Header};
-
-pub(crate) const SIZE: usize = size_of::<Trailer>();
-
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
-#[repr(C)]
-pub(crate) struct Trailer {
-    key: [u8; 32],
-    signature: Signature,
-}
-
-impl Trailer {
-    /// The trailer of a whole file, if it is signed.
-    pub fn of(header: &Header, file: &[u8]) -> Option<Self> {
-        Self::read_from_bytes(&file[header.data_end() as usize..]).ok()
-    }
-
-    pub fn key(&self) -> PublicKey {
-        PublicKey::from_bytes(self.key)
-    }
-
-    /// `message` is every byte before the trailer.
-    pub fn check(&self, message: &[u8]) -> Result<PublicKey> {
-        self.key().verify(message, &self.signature)?;
-        Ok(self.key())
-    }
-}
+use crate::trailer::Trailer;
+use crate::v1::header::{self, Header};
 
 /// A private copy of the bytes that a signature covers. Ed25519 cannot take them as they pass:
 /// signing reads them twice, and checking needs the signature first.
@@ -81,10 +56,7 @@ pub(crate) fn sign(file: &[u8], key: &SigningKey, out: &mut dyn Output) -> Resul
     let mut message = Message::starting_with(&header.with_signature(true))?;
     message.append(body(&header, file))?;
     let message = message.into_bytes()?;
-    let trailer = Trailer {
-        key: key.public_key().to_bytes(),
-        signature: key.sign(&message),
-    };
+    let trailer = Trailer::new(key, &message);
     out.write_all(&message)?;
     Ok(out.write_all(trailer.as_bytes())?)
 }

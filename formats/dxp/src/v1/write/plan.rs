@@ -3,7 +3,7 @@
 use dx_core::{Content, Level};
 
 use super::encoder::Method;
-use crate::block::FRAME_SIZE;
+use crate::v1::block::FRAME_SIZE;
 
 const KIB: usize = 1 << 10;
 
@@ -19,11 +19,6 @@ const ONE_CLASS: [(usize, usize); 1] = [(FRAME_SIZE, FRAME_SIZE)];
 /// A package this small is one block. The index is much of its size, and decoding all of it takes
 /// about as long as starting a process.
 const ONE_BLOCK_UP_TO: usize = 2048 * KIB;
-
-/// Enough work for one job that handing it to a thread costs nothing beside it.
-const BATCH_COST: u64 = 1 << 20;
-/// Opening a file takes about as long as compressing this many bytes.
-const FILE_COST: u64 = 4 << 10;
 
 /// Content to store, and the number of its item in the tree.
 #[derive(Clone, Copy)]
@@ -104,23 +99,4 @@ fn shared<'a>(
         }
     }
     by_class.into_iter().flatten().chain(large).collect()
-}
-
-/// The work of reading `files` files of `size` bytes in all.
-pub(super) fn cost(size: u64, files: usize) -> u64 {
-    size + FILE_COST * files as u64
-}
-
-/// Cuts `tasks` into runs that are each worth a job. A task that is worth one stands alone.
-pub(super) fn batches<T>(tasks: &[T], cost: impl Fn(&T) -> u64) -> Vec<&[T]> {
-    let (mut batches, mut start, mut so_far) = (Vec::new(), 0, 0);
-    for (at, task) in tasks.iter().enumerate() {
-        if at > start && so_far + cost(task) > BATCH_COST {
-            batches.push(&tasks[start..at]);
-            (start, so_far) = (at, 0);
-        }
-        so_far += cost(task);
-    }
-    batches.extend((start < tasks.len()).then(|| &tasks[start..]));
-    batches
 }

@@ -2,20 +2,18 @@
 
 mod data;
 mod encoder;
-mod identical;
 mod plan;
 
 use std::io::SeekFrom;
 
-use dx_core::{
-    Entry, EntryGuard, Error, Item, Limits, Metadata, Output, Refusal, Remedy, Result, Tree,
-    WriteOptions,
-};
+use dx_core::{Entry, Item, Metadata, Output, Result, Tree, WriteOptions};
 use xxhash_rust::{xxh3::Xxh3Default, xxh64::xxh64};
 use zerocopy::IntoBytes;
 
-use crate::header::{self, Header, MAX_DESCRIPTION_SIZE};
-use crate::{Dxp, dependencies, index, metadata, version};
+use crate::entry::check_entries;
+use crate::metadata;
+use crate::v1::header::{self, Header};
+use crate::v1::index;
 
 const READ_BACK_SIZE: usize = 256 << 10;
 
@@ -27,18 +25,9 @@ pub(crate) fn write(
 ) -> Result<()> {
     let entries: Vec<&Entry> = tree.items().iter().map(Item::entry).collect();
     check_entries(&entries)?;
-    let mut tables = metadata::encode(metadata);
+    let (mut tables, dependencies, deps_count) = metadata::sections(metadata)?;
     let metadata_size = tables.len();
-    tables.extend(dependencies::encode(&metadata.dependencies));
-    let deps_count = u16::try_from(metadata.dependencies.len())
-        .ok()
-        .filter(|_| tables.len() as u64 <= MAX_DESCRIPTION_SIZE)
-        .ok_or_else(|| {
-            Refusal::LimitExceeded.because(format!(
-                "DXP holds at most {} dependencies and {MAX_DESCRIPTION_SIZE} bytes of metadata",
-                u16::MAX
-            ))
-        })?;
+    tables.extend(dependencies);
 
     let (index_size, names_size) = index::section_sizes(&entries);
     let index_offset = (header::SIZE + tables.len()) as u64;
@@ -51,8 +40,7 @@ pub(crate) fn write(
     out.write_all(&tables)?;
 
     let mut header = Header::new(places.iter().any(|place| place.compressed_size != 0));
-    header.name_hash.set(xxh64(metadata.name.as_bytes(), 0));
-    header.version_num.set(version::pack(&metadata.version));
+    [header.name_hash, header.version_num] = metadata::header_fields(metadata).map(Into::into);
     header.total_size.set(data_offset + data_size);
     header.index_offset.set(index_offset);
     header.file_count.set(entries.len() as u32);
@@ -74,23 +62,6 @@ pub(crate) fn write(
     out.write_all(header.seal().as_bytes())?;
     out.seek(SeekFrom::End(0))?;
     Ok(())
-}
-
-fn check_entries(entries: &[&Entry]) -> Result<()> {
-    let another_format =
-        |error: Error| error.with_remedy(Remedy::UseFormat("tar.zst"), "tar.zst can hold it");
-    if entries.len() > Dxp::MAX_FILES {
-        return Err(another_format(Refusal::LimitExceeded.because(format!(
-            "there are {} files, and DXP holds at most {}",
-            entries.len(),
-            Dxp::MAX_FILES
-        ))));
-    }
-    let mut guard = EntryGuard::new(&Limits::default(), u64::MAX);
-    entries.iter().try_for_each(|entry| {
-        index::check_limits(entry).map_err(another_format)?;
-        guard.count(entry)
-    })
 }
 
 /// The hash starts with the tables, which are known last, so the data has to be read back.

@@ -6,8 +6,8 @@ use dx_core::{Cursor, Error, Refusal, Result};
 use zstd::zstd_safe::{self, DCtx};
 
 use crate::damaged;
-use crate::index::Row;
-use crate::table::{Tenants, misplaced};
+use crate::v1::index::Row;
+use crate::v1::table::{Tenants, misplaced};
 
 /// The codec and the decoded size.
 pub(crate) const HEAD_SIZE: usize = 5;

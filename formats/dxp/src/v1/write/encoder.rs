@@ -5,7 +5,7 @@ use std::io::Cursor;
 use dx_core::{Error, Result};
 use zstd::zstd_safe::{self, CCtx, CParameter, ResetDirective};
 
-use crate::block::{Codec, HEAD_SIZE, Head};
+use crate::v1::block::{Codec, HEAD_SIZE, Head};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Method {

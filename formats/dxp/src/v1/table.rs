@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use dx_core::{Entry, EntryGuard, EntryKind, Error, Limits, Refusal, Result};
 
-use crate::block::{self, FRAME_SIZE};
-use crate::header::Header;
-use crate::index::{Index, Row};
+use crate::v1::block::{self, FRAME_SIZE};
+use crate::v1::header::Header;
+use crate::v1::index::{Index, Row};
 
 /// Every entry of a package. Blocks fill the data section and entries fill their blocks, without
 /// gap or overlap, except that identical files share one place.

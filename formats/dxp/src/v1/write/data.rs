@@ -5,10 +5,11 @@ use dx_core::{Level, Output, Result, Tree, WriteOptions, pipeline};
 use xxhash_rust::xxh64::{Xxh64, xxh64};
 
 use super::encoder::{Encoder, Method};
-use super::identical::{self, Source};
 use super::plan::{self, Part, Planned};
-use crate::block::{Codec, FRAME_SIZE, HEAD_SIZE, Head};
-use crate::index::Place;
+use crate::batch;
+use crate::identical::{self, Source};
+use crate::v1::block::{Codec, FRAME_SIZE, HEAD_SIZE, Head};
+use crate::v1::index::Place;
 
 /// A thread may hold two frames, each before and after compression: 16 MiB at worst.
 const MAX_THREADS: usize = 14;
@@ -85,8 +86,8 @@ impl Frame<'_> {
 
 fn jobs<'a>(blocks: &'a [Planned]) -> Vec<Job<'a>> {
     let mut jobs = Vec::new();
-    for batch in plan::batches(blocks, |block| {
-        plan::cost(block.size as u64, block.parts.len())
+    for batch in batch::batches(blocks, |block| {
+        batch::cost(block.size as u64, block.parts.len())
     }) {
         match batch {
             [large] if large.size > FRAME_SIZE => {
