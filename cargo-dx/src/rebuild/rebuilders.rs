@@ -80,7 +80,7 @@ impl Quorum {
 
     fn too_few(&self, count: usize, reasons: &[String]) -> Failure {
         let message = format!(
-            "a rebuild of these bytes is attested by {}, and {} must{}{}",
+            "a rebuild of these bytes is attested by {}, of the {} needed{}{}",
             units::count(count, "trusted key"),
             self.needed,
             if reasons.is_empty() { "" } else { ":" },
@@ -89,7 +89,8 @@ impl Quorum {
         let distinct = self.keys.iter().collect::<HashSet<_>>().len();
         let hint = if distinct < self.needed {
             format!(
-                "give the key of each rebuilder that you trust; so far there is room for {distinct}"
+                "give the key of each rebuilder that you trust; you gave {}",
+                units::count(distinct, "key")
             )
         } else {
             "a rebuilder attests with `cargo dx verify FILE --rebuild --attest KEY`; join their files with `cat`".to_owned()

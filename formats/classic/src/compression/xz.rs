@@ -31,7 +31,7 @@ impl Block {
         let (preset, max_dictionary_log) = match level {
             Level::Fast => (1, 20),
             Level::Default => (6, 23),
-            Level::Max => (6 | PRESET_EXTREME, 23),
+            Level::Max => (6 | PRESET_EXTREME, 24),
         };
         // A dictionary larger than the block gains nothing, and costs ten times its size in memory.
         let log = data.len().next_power_of_two().ilog2();

@@ -12,6 +12,8 @@ use crate::deflate::Deflater;
 const PIECE: RangeInclusive<u64> = 512 << 10..=4 << 20;
 /// xz looks further back, and so loses more at a cut.
 const XZ_PIECE: RangeInclusive<u64> = 1 << 20..=8 << 20;
+/// At its highest level it gains more by fewer cuts than by searching harder.
+const BEST_XZ_PIECE: RangeInclusive<u64> = 8 << 20..=16 << 20;
 const PIECES_WANTED: u64 = 4;
 
 /// A thread holds one piece and up to two results.
@@ -79,11 +81,15 @@ pub(crate) fn write_zstd(tree: &Tree, options: &WriteOptions, out: &mut dyn Outp
 /// Writes one stream, with a block for each piece.
 pub(crate) fn write_xz(tree: &Tree, options: &WriteOptions, out: &mut dyn Output) -> Result<()> {
     let layout = Layout::new(tree, options.epoch)?;
+    let sizes = match options.level {
+        Level::Fast | Level::Default => XZ_PIECE,
+        Level::Max => BEST_XZ_PIECE,
+    };
     let mut index = xz::Index::default();
     out.write_all(&xz::header())?;
     pipeline::ordered(
         options.threads.at_most(MAX_THREADS),
-        pieces(layout.len(), XZ_PIECE),
+        pieces(layout.len(), sizes),
         Vec::new,
         |plain, range| {
             layout.fill(range, plain)?;

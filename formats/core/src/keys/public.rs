@@ -29,7 +29,8 @@ impl PublicKey {
     /// Reads every Ed25519 key in a file: PEM blocks, lines as in `.pub` and `allowed_signers`, or
     /// minisign's.
     pub fn parse_all(file: &[u8]) -> Result<Vec<Self>> {
-        let text = text::decode(file).map_err(|_| no_key())?;
+        // A comment in a legacy code page must not hide the key beside it.
+        let text = text::decode(file).unwrap_or_else(|_| String::from_utf8_lossy(file));
         if text.contains("PRIVATE KEY-----") || is_minisign_secret(&text) {
             return Err(Error::unusable("this is a private key")
                 .with_hint("give the public one, usually the `.pub` file"));
