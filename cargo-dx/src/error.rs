@@ -53,6 +53,7 @@ codes! {
     NoProject = "error.no_project",
     NoRecord = "error.no_record",
     NotFound = "error.not_found",
+    NotHermetic = "error.not_hermetic",
     NothingToAudit = "error.nothing_to_audit",
     NothingToPack = "error.nothing_to_pack",
     PackageFailed = "error.package_failed",

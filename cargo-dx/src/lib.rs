@@ -45,6 +45,9 @@ pub fn run(args: Vec<OsString>) -> ExitCode {
     {
         return status;
     }
+    if let Some(status) = build::hermetic::run_if_called(&args) {
+        return status;
+    }
     // A build script that runs `cargo dx` inherits the wrapper's variable too.
     if !cli::is_command_line(&args)
         && let Some(status) = build::wrapper::run_if_called(&args)

@@ -41,6 +41,8 @@ pub(crate) struct Rules {
     pub sets_c_flags: bool,
     /// Whether install names, object paths, import symbols and PDB identities are kept from varying.
     pub pins_linkers: bool,
+    /// Whether it has the hermetic build, as `build::hermetic` does it.
+    pub can_be_hermetic: bool,
     /// The formats that came after it, which a release of its time could not open.
     pub later_formats: &'static [&'static str],
 }
@@ -55,6 +57,7 @@ const FIRST: Rules = Rules {
     exports_target_directory: true,
     sets_c_flags: true,
     pins_linkers: false,
+    can_be_hermetic: false,
     later_formats: &["tar.xz"],
 };
 
@@ -68,6 +71,7 @@ const SECOND: Rules = Rules {
     exports_target_directory: false,
     sets_c_flags: false,
     pins_linkers: true,
+    can_be_hermetic: true,
     later_formats: &[],
 };
 

@@ -87,6 +87,12 @@ pub(crate) struct BuildOptions {
     pub features: Vec<String>,
     pub all_features: bool,
     pub no_default_features: bool,
+    /// Whether the build takes nothing from the machine but rustc.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub hermetic: bool,
+    /// The tags of the commit that a hermetic build sees, as far as the source has them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tags: Vec<String>,
 }
 
 /// What helps to explain a mismatch, and never causes one by itself.

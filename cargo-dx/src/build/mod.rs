@@ -6,6 +6,7 @@ mod c_flags;
 mod cause;
 #[cfg(unix)]
 mod compilers;
+pub(crate) mod hermetic;
 pub(crate) mod link_arguments;
 pub(crate) mod linking;
 mod messages;
@@ -92,6 +93,9 @@ impl Build<'_> {
     fn tree(&self, edges: &str) -> Result<String> {
         let mut tree = self.cargo("tree");
         tree.args(["--edges", edges, "--prefix=depth", "--format= {p}"]);
+        if self.options.hermetic {
+            hermetic::use_own_flags(&mut tree, self)?;
+        }
         process::text(tree.args(["--quiet", "--color=never"]), Code::BuildFailed)
     }
 
@@ -110,7 +114,10 @@ impl Build<'_> {
         }
 
         let remap = Remap::new(self.project, self.target_directory);
-        c_flags::add(&mut command, self, &remap)?;
+        let staged = hermetic::Staged::of(self);
+        if staged.is_none() {
+            c_flags::add(&mut command, self, &remap)?;
+        }
         wrapper::Plan::new(self, remap).install(&mut command)?;
         command
             .env("SOURCE_DATE_EPOCH", self.epoch.to_string())
@@ -121,20 +128,29 @@ impl Build<'_> {
             .env("LANG", "C")
             .env_remove("LANGUAGE");
         set_umask(&mut command, 0o022);
-        Ok(command)
+        match staged {
+            Some(staged) => staged.confine(&command),
+            None => Ok(command),
+        }
     }
 
     /// Runs [`command`](Self::command), which the caller may have changed.
     pub fn run(&self, mut command: Command) -> Result<Built> {
         let mut cargo = Supervised::spawn(command.stdin(Stdio::null()).stdout(Stdio::piped()))
             .map_err(|error| Failure::from(error).context("cannot run cargo"))?;
+        let staged = hermetic::Staged::of(self);
         let built = cargo
             .child
             .stdout
             .take()
-            .map(|stdout| Built::read(stdout, self.packages))
+            .map(|stdout| match &staged {
+                Some(staged) => staged.read_messages(stdout),
+                None => Built::read(stdout, self.packages),
+            })
             .transpose()?;
-        if cargo.wait()?.success() {
+        let has_succeeded = cargo.wait()?.success();
+        staged.map_or(Ok(()), |staged| staged.judge(has_succeeded))?;
+        if has_succeeded {
             let built = built.unwrap_or_default();
             if self.recipe.rules().pins_linkers && self.options.target.ends_with("-msvc") {
                 linking::pdb::settle_all(&built)?;

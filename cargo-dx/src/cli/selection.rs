@@ -40,6 +40,9 @@ pub(crate) struct Selection {
     /// Do not use the network
     #[arg(long, alias = "frozen")]
     offline: bool,
+    /// Build with nothing of this machine but rustc, so that any other machine gives the same bytes
+    #[arg(long)]
+    hermetic: bool,
     // Both always hold, and are accepted because fingers type them.
     #[arg(short, long, hide = true, conflicts_with = "profile")]
     release: bool,
@@ -61,6 +64,7 @@ impl From<Selection> for project::Selection {
             profile: flags.profile,
             manifest_path: flags.manifest_path,
             offline: flags.offline,
+            hermetic: flags.hermetic,
         }
     }
 }

@@ -150,12 +150,16 @@ pub(super) fn resolve(
     let options = ResolveOptions::default().cargo_home(cargo_home.map(Path::to_owned));
     match Config::load_with_options(directory, options) {
         Ok(config) if !layers.iter().any(|layer| layer.is_included) => Ok(config),
-        _ => resolve_merged(layers, directory),
+        _ => resolve_merged(layers, directory, env::vars_os()),
     }
 }
 
 /// Hands cargo-config2 one file that has only what we act on. Cargo itself checks the rest.
-fn resolve_merged(layers: &[Layer], directory: &Path) -> Result<Config> {
+pub(super) fn resolve_merged(
+    layers: &[Layer],
+    directory: &Path,
+    variables: impl Iterator<Item = (OsString, OsString)>,
+) -> Result<Config> {
     let mut merged = Table::new();
     layers
         .iter()
@@ -170,7 +174,7 @@ fn resolve_merged(layers: &[Layer], directory: &Path) -> Result<Config> {
     fs::write(home.path().join("config.toml"), merged.to_string())?;
     let options = ResolveOptions::default()
         .cargo_home(home.path().to_owned())
-        .env(env::vars_os().filter_map(|variable| anchored_variable(variable, directory)));
+        .env(variables.filter_map(|variable| anchored_variable(variable, directory)));
     // From the top of the file system, the search for other files finds none.
     let top = directory.ancestors().last().unwrap_or(directory);
     Config::load_with_options(top, options).map_err(failure)

@@ -182,6 +182,12 @@ impl Project {
         cargo(&self.toolchain, self.cargo_home.as_deref(), &self.directory)
     }
 
+    /// The configuration that `layers` alone give, whatever the environment says.
+    pub fn config_of(&self, layers: &[Layer]) -> Result<Config> {
+        let rustc = [("RUSTC".into(), self.toolchain.rustc.clone().into())];
+        config::resolve_merged(layers, &self.directory, rustc.into_iter())
+    }
+
     pub fn target_directory(&self) -> &Path {
         self.metadata.target_directory.as_std_path()
     }

@@ -24,6 +24,7 @@ pub(crate) struct Selection {
     pub profile: Option<String>,
     pub manifest_path: Option<PathBuf>,
     pub offline: bool,
+    pub hermetic: bool,
 }
 
 /// Whether building `package` gives something to pack.
@@ -212,7 +213,11 @@ impl Selection {
                     .map(String::as_str),
             )
             .filter(|feature| packages.iter().any(|package| has_feature(package, feature)));
+        let hermetic = self.hermetic || is_set(|table| table.hermetic);
+        let repository = hermetic.then(|| project.repository()).transpose()?;
         Ok(BuildOptions {
+            hermetic,
+            tags: (repository.flatten().map(|it| it.tags_of_head())).unwrap_or_default(),
             explicit_target,
             target,
             profile: self

@@ -26,6 +26,10 @@ const LATER_KEYS: &[&str] = &[
     "staticlib",
     "debug-info",
     "auditable",
+    "hermetic",
+    "glibc",
+    "system-libraries",
+    "system-tools",
 ];
 
 /// The keys that count before a target is known.
@@ -54,6 +58,12 @@ pub(crate) struct Settings {
     pub staticlib: Option<bool>,
     pub debug_info: Option<bool>,
     pub auditable: Option<bool>,
+    pub hermetic: Option<bool>,
+    /// The oldest glibc that a hermetic binary runs on.
+    pub glibc: Option<String>,
+    /// What a hermetic build may take from this machine.
+    pub system_libraries: Vec<String>,
+    pub system_tools: Vec<String>,
     pub skip: Option<Skip>,
     pub targets: Option<Vec<String>>,
     /// The `target.KEY` tables, those named by a triple first.

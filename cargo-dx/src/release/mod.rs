@@ -5,6 +5,7 @@ mod binstall;
 mod debug_info;
 mod extras;
 mod generate;
+mod hermetic;
 pub(crate) mod init;
 mod inputs;
 mod lock;
@@ -177,6 +178,20 @@ impl Release {
             ..request.clone()
         };
         request.check()?;
+        match &request.build {
+            Some(options) if options.hermetic => {
+                hermetic::make_all(request, options, wanted, context)
+            }
+            _ => Self::make_in_place(request, wanted, context),
+        }
+    }
+
+    /// The settings of `request` are those for its target.
+    fn make_in_place(
+        request: &Request<'_>,
+        wanted: Wanted,
+        context: &Context,
+    ) -> Result<Vec<Self>> {
         let (contents, lock, built) = match &request.build {
             Some(options) => products::build(request, options, context)?,
             None => {

@@ -40,6 +40,12 @@ impl Scratch {
         Ok((file, Self(path)))
     }
 
+    /// Takes charge of what is at `path`, which need not exist.
+    pub fn adopt(path: PathBuf) -> Self {
+        live().push(path.clone());
+        Self(path)
+    }
+
     /// Where it is.
     pub fn path(&self) -> &Path {
         &self.0

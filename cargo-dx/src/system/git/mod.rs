@@ -124,6 +124,15 @@ impl Repository {
         process::output(&mut unreached, CODE).is_ok_and(|commits| commits.is_empty())
     }
 
+    /// The names of the tags that point at `HEAD`, sorted.
+    pub fn tags_of_head(&self) -> Vec<String> {
+        let mut list = self.git();
+        list.args(["for-each-ref", "--points-at=HEAD"])
+            .args(["--format=%(refname:strip=2)", "refs/tags"]);
+        let names = process::text(&mut list, CODE).unwrap_or_default();
+        names.lines().map(str::to_owned).collect()
+    }
+
     pub fn ignores(&self, file: &Path) -> bool {
         process::output(
             self.git().args(["check-ignore", "--quiet", "--"]).arg(file),

@@ -14,7 +14,14 @@ use crate::system::process;
 /// Holds the path of a process's [`Settings`].
 pub(crate) const SETTINGS_VARIABLE: &str = "DX_AUDIT_SETTINGS";
 
-const SOURCES: [&str; 7] = [
+/// The hosts that a preload library can be compiled for.
+pub(crate) const HOSTS: [&str; 2] = ["x86_64-unknown-linux-gnu", "aarch64-unknown-linux-gnu"];
+
+/// The first part of this library, and of the one for hermetic builds.
+pub(crate) const KERNEL: &str = include_str!("kernel.c");
+
+const SOURCES: &[&str] = &[
+    KERNEL,
     include_str!("settings.c"),
     include_str!("clock.c"),
     include_str!("random.c"),
@@ -26,7 +33,7 @@ const SOURCES: [&str; 7] = [
 
 /// Compiles the library into `directory` and tries it on `rustc`, or says why it cannot be used.
 pub(crate) fn build(directory: &Path, host: &str, rustc: &Path) -> Result<PathBuf, String> {
-    if !["x86_64-unknown-linux-gnu", "aarch64-unknown-linux-gnu"].contains(&host) {
+    if !HOSTS.contains(&host) {
         return Err(format!("the preload library does not support {host}"));
     }
     let (source, library) = (directory.join("preload.c"), directory.join("preload.so"));

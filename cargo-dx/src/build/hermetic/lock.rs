@@ -1,0 +1,94 @@
+//! Locks on directories that several users and processes may want.
+
+use std::fs::{File, TryLockError};
+use std::path::Path;
+
+use dx_core::IoContext;
+
+use crate::error::Result;
+use crate::system::progress::Progress;
+
+#[cfg(unix)]
+#[allow(unsafe_code)]
+pub(super) fn is_ours(directory: &Path) -> bool {
+    // SAFETY: `geteuid` takes no arguments and cannot fail.
+    let user = unsafe { libc::geteuid() };
+    let metadata = directory.symlink_metadata();
+    metadata.is_ok_and(|it| it.is_dir() && std::os::unix::fs::MetadataExt::uid(&it) == user)
+}
+
+#[cfg(not(unix))]
+pub(super) fn is_ours(directory: &Path) -> bool {
+    directory.symlink_metadata().is_ok_and(|it| it.is_dir())
+}
+
+/// The lock of a directory. On Windows it is a file inside.
+pub(super) struct Lock(pub File);
+
+impl Lock {
+    pub fn wait(&self, directory: &Path, progress: &dyn Progress) -> Result<()> {
+        let locked = match self.0.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                let shown = directory.display();
+                let what = format_args!("waiting for another hermetic build to leave {shown}");
+                progress.status("Blocking", what);
+                self.0.lock()
+            }
+            tried => tried.map_err(Into::into),
+        };
+        Ok(locked.cannot("lock", directory)?)
+    }
+}
+
+#[cfg(unix)]
+impl Lock {
+    pub fn open(directory: &Path) -> std::io::Result<Self> {
+        use std::os::unix::fs::OpenOptionsExt;
+        let flags = libc::O_DIRECTORY | libc::O_NOFOLLOW;
+        let mut options = File::options();
+        options
+            .read(true)
+            .custom_flags(flags)
+            .open(directory)
+            .map(Self)
+    }
+
+    /// Whether `directory` is still the one that was opened.
+    pub fn is_of(&self, directory: &Path) -> bool {
+        use std::os::unix::fs::MetadataExt;
+        let both = self
+            .0
+            .metadata()
+            .ok()
+            .zip(directory.symlink_metadata().ok());
+        both.is_some_and(|(held, named)| (held.dev(), held.ino()) == (named.dev(), named.ino()))
+    }
+
+    /// Lets our children hold the lock too. If we are killed, the place stays taken until the last of
+    /// them has stopped writing to it.
+    #[allow(unsafe_code)]
+    pub fn bequeath(&self) {
+        // SAFETY: the descriptor is open, and `F_SETFD` takes no pointer.
+        unsafe { libc::fcntl(std::os::fd::AsRawFd::as_raw_fd(&self.0), libc::F_SETFD, 0) };
+    }
+}
+
+#[cfg(not(unix))]
+impl Lock {
+    pub fn open(directory: &Path) -> std::io::Result<Self> {
+        File::create(directory.join("lock")).map(Self)
+    }
+
+    pub fn is_of(&self, _: &Path) -> bool {
+        true
+    }
+
+    pub fn bequeath(&self) {}
+}
+
+impl Drop for Lock {
+    /// Closing would leave it locked for as long as a daemon of some build script lives.
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
