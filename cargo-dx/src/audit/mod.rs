@@ -140,6 +140,16 @@ fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
         preload.err().as_deref(),
         &second.calls,
     );
+    not_tried.extend(
+        settings
+            .iter()
+            .any(Settings::runs_a_binary)
+            .then(|| NotTried {
+                cause: Cause::Unknown,
+                reason: "the files that `run` in the settings generates: `pack` runs each twice"
+                    .to_owned(),
+            }),
+    );
     let conclusion = match reproducible {
         true => Conclusion::default(),
         false => investigate(&builder, &places, [first, second], &files, &timeline)?,

@@ -140,6 +140,12 @@ impl Settings {
         self.owner.is_some() && (self.targets.is_some() || self.profile.is_some())
     }
 
+    /// Whether any of its `files` is the output of a binary.
+    pub fn runs_a_binary(&self) -> bool {
+        let mut rules = self.files.iter();
+        rules.any(|rule| matches!(rule.origin, FileOrigin::Run(_)))
+    }
+
     /// `tables`, with each preceded by those of its `target.KEY` tables that apply to `target`.
     pub fn for_target(tables: &[Self], project: &Project, target: &str) -> Result<Vec<Self>> {
         let mut keys = tables.iter().flat_map(|table| &table.for_targets);

@@ -1,5 +1,6 @@
 //! Debug information that the compiler splits from the products.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
@@ -14,7 +15,13 @@ use crate::system::progress::Progress;
 /// The `.dwp` and `.pdb` files and `.dSYM` folders of the products.
 pub(super) fn items(built: &Built) -> Result<Vec<Item>> {
     let mut items = Vec::new();
-    for file in built.products.iter().flat_map(files) {
+    // A binary and a cdylib of one name share a PDB.
+    for file in built
+        .products
+        .iter()
+        .flat_map(files)
+        .collect::<BTreeSet<_>>()
+    {
         let name = entry_path(file)?;
         if file.is_dir() {
             let inside = dx_core::scan(file, |_| true)?.tree;

@@ -10,6 +10,7 @@ pub(crate) mod init;
 mod inputs;
 mod lock;
 mod names;
+mod out_dir;
 pub(crate) mod pack;
 mod parts;
 mod pattern;
@@ -32,6 +33,7 @@ use dx_core::{
 
 pub(crate) use inputs::Inputs;
 pub(crate) use names::Names;
+pub(crate) use out_dir::packed_besides_products;
 pub(crate) use parts::Wanted;
 
 use crate::artifact::Recipe;

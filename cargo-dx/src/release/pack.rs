@@ -153,14 +153,12 @@ impl Writer<'_> {
         let mut paths = Vec::new();
         for (plan, request) in plans.iter().zip(requests) {
             request.check()?;
-            let extension = usual_extension(plan.format);
-            for names in Names::foreseen(request)? {
-                paths.push(self.path(
-                    &names,
-                    &Part::Main,
-                    extension.or(names.extension.as_deref()),
-                ));
-            }
+            let names = Names::foreseen(request)?;
+            paths.extend(
+                names
+                    .iter()
+                    .map(|it| self.path(it, &Part::Main, plan.format)),
+            );
         }
         self.refuse_clashes(&paths)
     }
@@ -183,12 +181,19 @@ impl Writer<'_> {
         Err(Failure::usage(message).with_hint(hint))
     }
 
-    fn path(&self, names: &Names, part: &Part, extension: Option<&str>) -> PathBuf {
-        let ending = extension.map(|it| format!(".{it}")).unwrap_or_default();
+    fn path(&self, names: &Names, part: &Part, format: &dyn Format) -> PathBuf {
+        let dotted = |extension: &str| format!(".{extension}");
+        let extension = format
+            .extensions()
+            .first()
+            .copied()
+            .or(names.extension.as_deref());
+        let ending = extension.map(dotted).unwrap_or_default();
         match self.options.output {
             Some(output) if *part == Part::DebugInfo => {
                 let name = output.file_name().unwrap_or_default().to_string_lossy();
-                let stem = name.strip_suffix(&ending).or(name.strip_suffix(".exe"));
+                let mut known = format.extensions().iter().chain(&["exe"]);
+                let stem = known.find_map(|it| name.strip_suffix(&dotted(it)));
                 output.with_file_name(format!("{}{DEBUG_SUFFIX}{ending}", stem.unwrap_or(&name)))
             }
             Some(output) => output.to_owned(),
@@ -205,8 +210,7 @@ impl Writer<'_> {
         let (mut formats, mut paths) = (Vec::new(), Vec::new());
         for Release { names, record, .. } in releases {
             let format = formats::for_release(&record.pack.format)?;
-            let extension = usual_extension(format).or(names.extension.as_deref());
-            paths.push(self.path(names, &record.pack.shape.part, extension));
+            paths.push(self.path(names, &record.pack.shape.part, format));
             formats.push(format);
         }
         self.refuse_clashes(&paths)?;
@@ -298,8 +302,4 @@ impl Writer<'_> {
         }
         Ok(self.packed)
     }
-}
-
-fn usual_extension(format: &dyn Format) -> Option<&'static str> {
-    format.extensions().first().copied()
 }

@@ -6,14 +6,14 @@ use dx_core::{EntryKind, EntryPath, Item};
 
 use super::generate::Programs;
 use super::pattern::{Pattern, matches_nothing};
-use super::{Contents, Request, extras, lock, names};
+use super::{Contents, Request, extras, names, out_dir};
 use crate::build::{Built, Product};
 use crate::error::{Code, Failure, Result};
 use crate::project::{FileOrigin, FileRule, Settings, suggestion};
 use crate::system::context::Context;
 use crate::system::progress::Progress;
 use crate::system::text::listing;
-use crate::system::{paths, units};
+use crate::system::units;
 
 /// Where the files of one entry go.
 pub(super) enum Destination {
@@ -82,8 +82,9 @@ pub(super) fn apply(
                 items
             }
             FileOrigin::OutDir { glob, package } => {
-                let package = package.as_ref().or(table.owner.as_ref());
-                from_out_dir(glob, &to, package.map_or("", |name| name), built)?
+                let pattern = Pattern::new(glob)?;
+                let (directory, found) = out_dir::find(glob, package.as_deref(), table, built)?;
+                to.place(&following_links(found, directory)?, Some(&pattern), glob)?
             }
             FileOrigin::Run(generator) => programs.generate(generator, &to)?,
         });
@@ -228,58 +229,6 @@ fn products(
     Ok(found)
 }
 
-fn from_out_dir(glob: &str, to: &Destination, package: &str, built: &Built) -> Result<Vec<Item>> {
-    let directory = out_dir(package, built)?;
-    let pattern = Pattern::new(glob)?;
-    let found = pattern.find(directory, |_| true)?;
-    if found.is_empty() {
-        let all = dx_core::scan(directory, |_| true)?.tree;
-        let names: Vec<_> = all.items().iter().map(Item::path).collect();
-        let hint = match names.is_empty() {
-            true => "its build script wrote nothing there".to_owned(),
-            false => format!("its build script wrote:{}", listing(&names)),
-        };
-        let place = format!("the OUT_DIR of `{package}`");
-        return Err(matches_nothing("out-dir", glob, place).with_hint(hint));
-    }
-    to.place(&following_links(found, directory)?, Some(&pattern), glob)
-}
-
-/// Where the build script of `package` wrote when it was built for the products.
-fn out_dir<'a>(package: &str, built: &'a Built) -> Result<&'a Path> {
-    let is_package = |id| lock::name_and_version(id).is_some_and(|(name, _)| name == package);
-    let named = built.out_dirs.iter().filter(|(id, _)| is_package(id));
-    let mut found: Vec<_> = named.map(|(_, directory)| directory.as_path()).collect();
-    // With `--target`, what is built for build scripts and macros lies elsewhere.
-    let home = built.products.first().and_then(|it| it.path.parent());
-    let is_for_products = |directory: &&Path| home.is_some_and(|home| directory.starts_with(home));
-    if found.iter().any(is_for_products) {
-        found.retain(is_for_products);
-    }
-    found.sort();
-    found.dedup();
-    match found[..] {
-        [only] => Ok(only),
-        [] => Err(mistake(format!(
-            "`out-dir` needs a build script of `{package}`, and the build ran none"
-        ))
-        .with_hint("for the build script of a dependency, name that under `package`")),
-        _ => {
-            let shown: Vec<_> = found
-                .iter()
-                .map(|it| paths::shown(it).display().to_string())
-                .collect();
-            Err(mistake(format!(
-                "`{package}` was built in several ways, each with an OUT_DIR:{}",
-                listing(&shown)
-            ))
-            .with_hint(
-                "pass `--target`, which keeps apart what is built for build scripts and macros",
-            ))
-        }
-    }
-}
-
-fn mistake(message: String) -> Failure {
+pub(super) fn mistake(message: String) -> Failure {
     Failure::new(Code::Settings, message)
 }

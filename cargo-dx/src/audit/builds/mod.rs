@@ -201,6 +201,12 @@ fn products(built: &Built, build: &Build<'_>) -> Result<Vec<Product>> {
                 .with_hint("a binary may need `--features`"),
         );
     }
+    let besides = crate::release::packed_besides_products(build, built)?;
+    let besides: Vec<_> = besides
+        .iter()
+        .filter(|it| !files.contains(&it.as_path()))
+        .collect();
+    files.extend(besides.into_iter().map(PathBuf::as_path));
     let describe = |file: &Path| {
         let bytes = fs::read(file).cannot("read", file)?;
         Ok(Product {

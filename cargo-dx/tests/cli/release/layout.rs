@@ -207,3 +207,19 @@ fn an_archive_that_binstall_would_not_find_is_warned_of() {
         "null"
     );
 }
+
+#[test]
+fn the_audit_compares_what_is_packed_from_out_dir() {
+    let sandbox = app("[package.metadata.dx]\nfiles = [{ out-dir = 'app.1' }]");
+    let script = r#"fn main() {
+        let now = format!("{:?}", std::time::SystemTime::now());
+        std::fs::write(std::env::var("OUT_DIR").unwrap() + "/app.1", now).unwrap();
+    }"#;
+    let audit = sandbox
+        .write("build.rs", script)
+        .dx("audit --json")
+        .exits(1)
+        .json();
+    assert_eq!(audit["findings"][0]["crate"], "app");
+    assert_eq!(audit["findings"][0]["cause"], "time");
+}
