@@ -92,13 +92,28 @@ impl PendingRecord {
     }
 }
 
-/// The artifact, if `bytes` are those of a bare executable at `path` with a record beside it.
-pub(super) fn open(path: &Path, bytes: &Bytes) -> Result<Option<Artifact>> {
-    let side = record_path(path);
+/// Whether `bytes`, read from `path`, are those of a bare executable with a record beside it.
+pub(crate) fn has_record(path: &Path, bytes: &[u8]) -> bool {
     let head = &bytes[..bytes.len().min(formats::HEAD_LEN)];
-    if is_stdin(path) || !side.is_file() || formats::is_archive(head) {
+    !is_stdin(path) && record_path(path).is_file() && !formats::is_archive(head)
+}
+
+/// The artifact, if the file [`has_record`].
+pub(super) fn open(path: &Path, bytes: &Bytes) -> Result<Option<Artifact>> {
+    if let Some(file) = path
+        .to_str()
+        .and_then(|it| it.strip_suffix(".dx.json"))
+        .filter(|_| bytes.starts_with(b"{"))
+    {
+        let message = format!("`{}` is the record of a bare executable", path.display());
+        return Err(
+            Failure::usage(message).with_hint(format!("give the executable beside it, `{file}`"))
+        );
+    }
+    if !has_record(path, bytes) {
         return Ok(None);
     }
+    let side = record_path(path);
     let tree = entries(&side, bytes);
     let tree = tree.map_err(|failure| failure.context(format_args!("`{}`", side.display())))?;
     Ok(Some(Artifact {

@@ -1,5 +1,7 @@
 //! The part of a build record that says which of a build's outputs an artifact holds, and how.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 
 /// Each field is left out of a record where it has its default.
@@ -33,6 +35,19 @@ pub(crate) enum Part {
     DebugInfo,
     /// Only the product whose file has this name.
     Bare(String),
+}
+
+/// What sets the artifact apart from a usual one, if anything.
+impl fmt::Display for Shape {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let words = match &self.part {
+            Part::DebugInfo => return f.write_str("debug information"),
+            Part::Bare(file) => Some(format!("only `{file}`")),
+            Part::Main => self.staticlib.then(|| "with static libraries".to_owned()),
+        };
+        let auditable = self.auditable.then(|| "auditable".to_owned());
+        f.write_str(&Vec::from_iter(words.into_iter().chain(auditable)).join(", "))
+    }
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {

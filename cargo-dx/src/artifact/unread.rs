@@ -45,7 +45,10 @@ pub(super) fn refusal(file: &[u8]) -> Option<Error> {
         return refuse(what, &format!("unpack it with `{tool}`"));
     }
     if PROGRAMS.iter().any(|magic| file.starts_with(magic)) {
-        return refuse("a program or library", "it needs no unpacking");
+        return refuse(
+            "a program or library",
+            "it needs no unpacking; if `cargo dx pack` made it, put its record, FILE.dx.json, beside it",
+        );
     }
     let trailer = file.last_chunk::<512>();
     if trailer.is_some_and(|trailer| trailer.starts_with(b"koly")) {

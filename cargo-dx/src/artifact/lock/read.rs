@@ -6,7 +6,7 @@ use dx_core::Bytes;
 use dx_core::keys::PublicKey;
 use dx_dxl::{Contents, Graph, Lock};
 
-use crate::artifact::{Artifact, formats, read_input, record};
+use crate::artifact::{Artifact, bare, formats, read_input, record};
 use crate::error::{Code, Failure, Result};
 use crate::system::context::Context;
 
@@ -40,7 +40,7 @@ fn open_with(
     let bytes = read_input(path)?;
     let lock = if Lock::detect(&bytes) {
         Lock::from_bytes(bytes).map_err(about(path))?
-    } else if formats::is_archive(&bytes) {
+    } else if formats::is_archive(&bytes) || bare::has_record(path, &bytes) {
         embedded(&Artifact::from_bytes(path, bytes, &context.read)?)?
     } else {
         let imported = Contents::parse(&bytes).and_then(|contents| contents.to_lock());
@@ -114,7 +114,7 @@ pub(crate) fn verify(
     trusted: &[PublicKey],
     context: &Context,
 ) -> Result<Verified> {
-    let is_embedded = formats::is_archive(&bytes);
+    let is_embedded = formats::is_archive(&bytes) || bare::has_record(path, &bytes);
     let (signer, lock) = if is_embedded {
         let artifact = Artifact::from_bytes(path, bytes, &context.read)?;
         let signer = artifact.verify(trusted, context.progress())?;

@@ -155,7 +155,8 @@ fn describe_build(text: &mut Text, record: &Record, name_packages: bool) {
         .filter_map(|(is_on, flag)| is_on.then_some(flag));
     text.field("toolchain", &record.toolchain)
         .field("target", &options.target)
-        .field("profile", &options.profile);
+        .field("profile", &options.profile)
+        .field("contents", &record.pack.shape);
     text.field(
         "features",
         options

@@ -221,5 +221,5 @@ fn the_audit_compares_what_is_packed_from_out_dir() {
         .exits(1)
         .json();
     assert_eq!(audit["findings"][0]["crate"], "app");
-    assert_eq!(audit["findings"][0]["cause"], "time");
+    assert_eq!(audit["findings"][0]["cause"], "clock");
 }

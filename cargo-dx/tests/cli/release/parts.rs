@@ -55,6 +55,11 @@ fn a_bare_executable_is_checked_and_rebuilt_by_the_record_beside_it() {
     assert_eq!(info["format"], "bin");
     assert_eq!(info["record"]["packages"][0]["name"], "app");
     assert_rebuilds(&sandbox, "target/got");
+    sandbox.dx("lock list target/got").exits(0).says("app");
+    sandbox
+        .dx("info target/got.dx.json")
+        .exits(2)
+        .says("give the executable");
 
     let changed = [program.as_slice(), b"more"].concat();
     let refused = sandbox
