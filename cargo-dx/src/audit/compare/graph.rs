@@ -228,16 +228,19 @@ impl Graph {
 
     /// Finds the unit that made the final file `name`, by its size and digest in the first build.
     pub fn maker_of(&self, name: &str, size: usize, sha256: Sha256) -> Option<DifferingFile> {
-        let is_it = |path: &&PathBuf| {
+        let is_it = |path: &&Path| {
             path.metadata()
                 .is_ok_and(|metadata| metadata.len() == size as u64)
                 && fs::read(path).is_ok_and(|bytes| Sha256::of(&bytes) == sha256)
         };
         self.units.iter().enumerate().rev().find_map(|(id, unit)| {
+            // The settings can pack a file of a build script's, which has no `outputs`.
+            let written = unit.differences.keys().filter_map(Part::file);
+            let compiled = unit.first.outputs.iter().map(PathBuf::as_path);
             Some(DifferingFile {
                 name: name.to_owned(),
                 unit: id,
-                file: unit.first.outputs.iter().find(is_it)?.clone(),
+                file: compiled.chain(written).find(is_it)?.to_owned(),
             })
         })
     }
