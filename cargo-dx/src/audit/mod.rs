@@ -21,6 +21,9 @@ mod report;
 mod request;
 mod surroundings;
 
+use std::collections::BTreeSet;
+use std::path::Path;
+
 use dx_core::IoContext;
 
 pub(crate) use builds::intercept::run_if_called;
@@ -28,19 +31,20 @@ pub(crate) use builds::timeline::{Phase, Step};
 pub(crate) use report::Audit;
 pub(crate) use report::excerpt::Excerpt;
 pub(crate) use report::finding::Finding;
+pub(crate) use report::taken::{Origin, Taken};
 pub(crate) use request::Options;
 
 use self::builds::timeline::Timeline;
-use self::builds::{Builder, Finished, intercept};
+use self::builds::{Builder, Finished, Round, intercept};
 use self::compare::graph::{Graph, Locations};
 use self::conclude::describe::Describer;
 use self::conclude::{Conclusion, Investigation};
+use self::replay::seeds::{self, Budget, Seeds};
 use self::replay::{Depth, Replayer};
-use self::report::FinalFile;
 use self::report::coverage::{self, NotTried};
+use self::report::{FinalFile, taken};
 use self::request::Request;
-use self::surroundings::directories::Directories;
-use self::surroundings::factor::Surroundings;
+use self::surroundings::factor::{Factor, Surroundings};
 use self::surroundings::setup::Setup;
 use crate::build::Cause;
 use crate::error::Result;
@@ -63,6 +67,7 @@ pub(crate) fn run(options: &Options, context: &Context) -> Result<Audit> {
         offline: selection.offline,
         held: &options.held,
         preload: options.preload,
+        all_seeds: options.all_seeds,
     };
     audit(&request, context)
 }
@@ -83,7 +88,7 @@ fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
         true => preload::build(scratch.path(), &toolchain.version.host, &toolchain.rustc),
         false => Err("`--no-preload` was given".to_owned()),
     };
-    let setup = Setup::new(
+    let mut setup = Setup::new(
         scratch.path(),
         &toolchain.sysroot,
         preload.clone().ok(),
@@ -93,47 +98,29 @@ fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
     .cannot("write to", scratch.path())?;
     let wrapper = intercept::install_wrapper(scratch.path()).cannot("write to", scratch.path())?;
 
-    let both = [
-        Surroundings::default(),
-        Surroundings::default().varying(&setup.factors),
-    ];
-    let places = both.each_ref().map(|surroundings| {
-        Directories::new(scratch.path(), &request.directory_name(), surroundings)
-    });
-    let builder = Builder {
+    let stages = Stages {
         request,
-        setup: &setup,
-        wrapper: &wrapper,
         context,
+        wrapper: &wrapper,
+        timeline: &timeline,
+        name: request.directory_name(),
     };
-    let first = builder.build(&places[0], &both[0], None)?;
-    let second = builder.build(&places[1], &both[1], Some(&first))?;
-    for (phase, recorded) in [(Phase::FirstBuild, &first), (Phase::SecondBuild, &second)]
-        .iter()
-        .flat_map(|(phase, build)| build.calls.iter().map(|recorded| (*phase, recorded)))
-    {
-        timeline.add(
-            phase,
-            recorded.call.package(),
-            replay::describe(&recorded.call, Depth::Whole, &both[0]),
-            recorded.started,
-            recorded.duration,
-        );
-    }
 
-    let compare = |(first, second): (&builds::Product, &builds::Product)| FinalFile {
-        name: first.name.clone(),
-        size: first.size,
-        identical: first.sha256 == second.sha256,
-        sha256: [first.sha256, second.sha256],
-    };
-    let files: Vec<_> = first
-        .products
-        .iter()
-        .zip(&second.products)
-        .map(compare)
-        .collect();
-    let reproducible = files.iter().all(|file| file.identical);
+    let before = seeds::seconds_of_children();
+    let first = stages.build(&setup, Round::First)?;
+    let budget = Budget::after(seeds::seconds_of_children() - before, request.all_seeds);
+    let (takes, seeds) = first.in_place(|| {
+        let graph = Graph::of_one(&first.calls, &first.directories);
+        let seeds = match setup.factors.contains(&Factor::Randomness) {
+            true => Seeds::choose(&stages.replayer(&setup, &graph, &first), &budget)?,
+            false => Seeds::default(),
+        };
+        Ok((taken::list(&graph, &setup), seeds))
+    })?;
+    setup.seeds.clone_from(&seeds.chosen);
+
+    let mut second = stages.build(&setup, Round::Second(&first))?;
+    let varied = coverage::varied(&setup, &[&first, &second].map(|it| it.directories.clone()));
     let mut not_tried = coverage::not_tried(
         &setup,
         request.held,
@@ -150,9 +137,18 @@ fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
                     .to_owned(),
             }),
     );
+    not_tried.extend(NotTried::all_seeds(&seeds.unfinished));
+    if !hidden_by_chance(&seeds, &first, &second)?.is_empty() {
+        second = stages.build(&setup, Round::Third(&first))?;
+        let hidden = hidden_by_chance(&seeds, &first, &second)?;
+        not_tried.extend(NotTried::seen_only_in_replays(&hidden));
+    }
+
+    let files = final_files(&first, &second);
+    let reproducible = files.iter().all(|file| file.identical);
     let conclusion = match reproducible {
         true => Conclusion::default(),
-        false => investigate(&builder, &places, [first, second], &files, &timeline)?,
+        false => first.in_place(|| stages.investigate(&setup, &first, &second, &files))?,
     };
     let has_loose_ends = !conclusion.loose_ends.is_empty();
     not_tried.extend(conclusion.loose_ends);
@@ -171,7 +167,8 @@ fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
         findings: conclusion.findings,
         harmless: conclusion.harmless,
         has_loose_ends,
-        varied: coverage::varied(&setup, &places),
+        takes,
+        varied,
         not_tried,
         seconds,
         timeline,
@@ -179,85 +176,145 @@ fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
     })
 }
 
-fn investigate(
-    builder: &Builder<'_>,
-    places: &[Directories; 2],
-    [first, second]: [Finished; 2],
-    files: &[FinalFile],
-    timeline: &Timeline,
-) -> Result<Conclusion> {
-    let Builder {
-        request,
-        setup,
-        context,
-        ..
-    } = *builder;
-    first.parked.move_to(&places[0])?;
-    places[1].forward_to(&places[0]);
-    let graph = Graph::new(
-        first.calls,
-        second.calls,
-        &Locations {
-            first: &places[0],
-            second: &places[1],
-            parked: &second.parked,
-        },
-    );
-    let (mut differing_files, mut untraced) = (Vec::new(), Vec::new());
-    for file in files.iter().filter(|file| !file.identical) {
-        match graph.maker_of(&file.name, file.size, file.sha256[0]) {
-            Some(file) => differing_files.push(file),
-            None => untraced.push(NotTried {
-                cause: Cause::Unknown,
-                reason: format!(
-                    "why `{}` differs: no recorded call of rustc made it",
-                    file.name
-                ),
-            }),
-        }
-    }
-    let differing = graph
-        .units
+fn final_files(first: &Finished, second: &Finished) -> Vec<FinalFile> {
+    let compare = |(first, second): (&builds::Product, &builds::Product)| FinalFile {
+        name: first.name.clone(),
+        size: first.size,
+        identical: first.sha256 == second.sha256,
+        sha256: [first.sha256, second.sha256],
+    };
+    first
+        .products
         .iter()
-        .filter(|unit| !unit.differences.is_empty())
-        .count();
-    context.progress().status(
-        "Narrowing",
-        format_args!(
-            "down from the {differing} of {} build steps that differ",
-            graph.units.len()
-        ),
-    );
+        .zip(&second.products)
+        .map(compare)
+        .collect()
+}
 
-    let replayer = Replayer {
-        setup,
-        graph: &graph,
-        name: &request.directory_name(),
-        sources: &first.sources,
-        timeline,
-        progress: context.progress().begin("Replaying", None),
-        threads: context.threads(),
-        directives: graph
+/// The units of two builds, of which the first is in its place.
+fn pair(first: &Finished, second: &Finished) -> Graph {
+    let locations = Locations {
+        first: &first.directories,
+        second: &second.directories,
+        parked: &second.parked,
+    };
+    Graph::new(first.calls.clone(), second.calls.clone(), &locations)
+}
+
+/// If the builds agree, the packages in which they do so only by chance.
+fn hidden_by_chance(
+    seeds: &Seeds,
+    first: &Finished,
+    second: &Finished,
+) -> Result<BTreeSet<String>> {
+    if !seeds.can_hide()
+        || final_files(first, second)
+            .iter()
+            .any(|file| !file.identical)
+    {
+        return Ok(BTreeSet::new());
+    }
+    let to_first = second.directories.relocation_to(&first.directories);
+    first.in_place(|| Ok(seeds.hidden_in(&pair(first, second), &to_first)))
+}
+
+/// What all stages of one audit share.
+struct Stages<'a> {
+    request: &'a Request<'a>,
+    context: &'a Context,
+    wrapper: &'a Path,
+    timeline: &'a Timeline,
+    /// Of the checkout's directory.
+    name: String,
+}
+
+impl Stages<'_> {
+    fn build(&self, setup: &Setup, round: Round<'_>) -> Result<Finished> {
+        let builder = Builder {
+            request: self.request,
+            setup,
+            wrapper: self.wrapper,
+            context: self.context,
+        };
+        let build = builder.build(round)?;
+        let phase = match round {
+            Round::First => Phase::FirstBuild,
+            Round::Second(_) | Round::Third(_) => Phase::SecondBuild,
+        };
+        for it in &build.calls {
+            let action = replay::describe(&it.call, Depth::Whole, &Surroundings::default());
+            self.timeline
+                .add(phase, it.call.package(), action, it.started, it.duration);
+        }
+        Ok(build)
+    }
+
+    fn replayer<'a>(
+        &'a self,
+        setup: &'a Setup,
+        graph: &'a Graph,
+        first: &'a Finished,
+    ) -> Replayer<'a> {
+        Replayer::new(
+            setup,
+            graph,
+            &self.name,
+            &first.sources,
+            self.timeline,
+            self.context,
+        )
+    }
+
+    fn investigate(
+        &self,
+        setup: &Setup,
+        first: &Finished,
+        second: &Finished,
+        files: &[FinalFile],
+    ) -> Result<Conclusion> {
+        second.directories.forward_to(&first.directories);
+        let graph = pair(first, second);
+        let (mut differing_files, mut untraced) = (Vec::new(), Vec::new());
+        for file in files.iter().filter(|file| !file.identical) {
+            match graph.maker_of(&file.name, file.size, file.sha256[0]) {
+                Some(file) => differing_files.push(file),
+                None => untraced.push(NotTried {
+                    cause: Cause::Unknown,
+                    reason: format!(
+                        "why `{}` differs: no recorded call of rustc made it",
+                        file.name
+                    ),
+                }),
+            }
+        }
+        let differing = graph
             .units
             .iter()
-            .map(|unit| unit.directives[0].clone())
-            .collect(),
-        bases: graph
-            .units
-            .iter()
-            .map(|unit| Surroundings {
-                keeps_variables: unit.second.surroundings.keeps_variables,
-                ..Surroundings::default()
-            })
-            .collect(),
-    };
-    let describer = Describer {
-        graph: &graph,
-        directories: &places[0],
-        original: &first.original,
-        started: setup.started,
-    };
-    let mut conclusion = Investigation::new(replayer, &differing_files, &describer).run()?;
-    conclusion.loose_ends.extend(untraced);
-    Ok(conclusion)
+            .filter(|unit| !unit.differences.is_empty())
+            .count();
+        self.context.progress().status(
+            "Narrowing",
+            format_args!(
+                "down from the {differing} of {} build steps that differ",
+                graph.units.len()
+            ),
+        );
+
+        let layers = self.request.project.config_layers.iter().rev();
+        let describer = Describer {
+            graph: &graph,
+            directories: &first.directories,
+            configuration: layers.map(|layer| layer.file.clone()).collect(),
+            original: &first.original,
+            started: setup.started,
+        };
+        let mut conclusion = Investigation::new(
+            self.replayer(setup, &graph, first),
+            &differing_files,
+            &describer,
+        )
+        .run()?;
+        conclusion.loose_ends.extend(untraced);
+        Ok(conclusion)
+    }
 }

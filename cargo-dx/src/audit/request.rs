@@ -15,6 +15,8 @@ pub(crate) struct Options {
     pub held: Vec<Cause>,
     /// Whether the preload library may be used.
     pub preload: bool,
+    /// Whether slow steps that draw random numbers are replayed under all seeds too.
+    pub all_seeds: bool,
 }
 
 /// [`Options`], with the project that they select.
@@ -28,6 +30,7 @@ pub(crate) struct Request<'a> {
     /// Causes to keep the same in both builds.
     pub held: &'a [Cause],
     pub preload: bool,
+    pub all_seeds: bool,
 }
 
 impl Request<'_> {

@@ -20,6 +20,7 @@ pub(crate) enum Cause {
     FileOrder,
     Parallelism,
     Randomness,
+    Processor,
     #[default]
     Unknown,
 }
@@ -39,6 +40,7 @@ impl Cause {
         Self::FileOrder,
         Self::Parallelism,
         Self::Randomness,
+        Self::Processor,
     ];
 }
 

@@ -5,19 +5,141 @@ use std::path::{Path, PathBuf};
 
 use object::{Object, ObjectSymbol};
 
-use super::{Mechanism, Suspect, asks, find_line, find_text, observe};
+use super::{Mechanism, Suspect, asks, env_macro, find_text, observe};
 use crate::audit::compare::graph::Graph;
 use crate::audit::compare::output::{Footprint, Output};
 use crate::audit::compare::unit::{Id, Unit};
 use crate::audit::replay::search::Outcome;
-use crate::audit::replay::trace::{Event, Symbols};
+use crate::audit::replay::symbols::Symbols;
+use crate::audit::replay::trace::Event;
 use crate::audit::replay::unit_replays::UnitReplays;
-use crate::audit::replay::{Experiment, Run};
+use crate::audit::replay::{Depth, Experiment, Run};
 use crate::audit::surroundings::factor::{Factor, Influence, Noise};
 use crate::audit::surroundings::inherited;
+use crate::build::Cause;
 use crate::error::Result;
 
-/// Each macro that asked is tried by itself. What remains is an `env!`, or a macro that cannot be singled out.
+/// The macros of a unit, by what became of trying each alone.
+#[derive(Default)]
+pub(super) struct Tried {
+    pub guilty: Vec<Suspect>,
+    /// Those that asked about the cause, and did not react to it.
+    cleared: Vec<Id>,
+    /// Those that were not seen to ask.
+    silent: Vec<Id>,
+}
+
+/// Gives the varied answer to each macro that asked for it, alone.
+pub(super) fn single_out(
+    replays: &mut UnitReplays<'_>,
+    outcome: &Outcome,
+    run: &Run,
+    whole: &Suspect,
+) -> Result<Tried> {
+    let graph = replays.replayer.graph;
+    let mut tried = Tried::default();
+    for id in graph.macros(whole.unit) {
+        if asks_of(graph, run, whole, id).is_empty() {
+            tried.silent.push(id);
+            continue;
+        }
+        let libraries = vec![graph.units[id].library_name()];
+        let experiment = Experiment {
+            scope: Some((libraries, whole.experiment.surroundings.clone())),
+            ..outcome.base.clone().into()
+        };
+        // Noise that nothing holds still would make any macro seem guilty.
+        let alone = match whole.influence {
+            Influence::Unknown => None,
+            _ => replays.recall(&experiment)?,
+        };
+        let Some(alone) = alone.filter(|alone| alone.output != outcome.baseline) else {
+            tried.cleared.push(id);
+            continue;
+        };
+        tried.guilty.push(accuse(
+            graph,
+            run,
+            id,
+            share(whole, experiment, &alone.output),
+        ));
+        if alone.output == whole.output {
+            break;
+        }
+    }
+    Ok(tried)
+}
+
+fn asks_of<'a>(graph: &Graph, run: &'a Run, whole: &Suspect, id: Id) -> Vec<Event<'a>> {
+    let library = graph.units[id].library_name();
+    asks(run, &whole.influence, |event| event.object == library)
+}
+
+/// The share of the `whole` difference that `experiment` brings out.
+fn share(whole: &Suspect, experiment: Experiment, output: &Output) -> Suspect {
+    Suspect {
+        experiment,
+        output: output.clone(),
+        mechanism: Mechanism::Expansion,
+        ..whole.clone()
+    }
+}
+
+fn accuse(graph: &Graph, run: &Run, id: Id, mut suspect: Suspect) -> Suspect {
+    let (unit, library) = (&graph.units[suspect.unit], &graph.units[id]);
+    (suspect.culprit, suspect.mechanism) = (id, Mechanism::ProcMacro);
+    let symbols = Symbols::read(
+        library
+            .first
+            .outputs
+            .first()
+            .map_or(Path::new(""), PathBuf::as_path),
+    );
+    let asks = asks_of(graph, run, &suspect, id);
+    // The expansion shows only the bytes that were included, but rustc keeps a hash of the tokens.
+    let is_path = matches!(
+        suspect.influence.cause(),
+        Cause::BuildPath | Cause::CargoHome
+    );
+    if is_path && suspect.depth == Depth::Whole {
+        let name = library.library_name();
+        let mut opened = unit
+            .first
+            .uses
+            .iter()
+            .filter(|it| it.by == name)
+            .map(|it| Path::new(&it.detail));
+        let included = opened.find(|file| {
+            unit.dep_info
+                .sources
+                .iter()
+                .skip(1)
+                .any(|source| source == file)
+        });
+        suspect
+            .observations
+            .extend(included.and_then(Path::file_name).map(|name| {
+                format!(
+                    "the macro has rustc include `{}` by its absolute path",
+                    name.display()
+                )
+            }));
+        suspect.source = ["include_bytes!", "include_str!"]
+            .iter()
+            .find_map(|call| find_text(library, call));
+    }
+    observe(
+        &mut suspect,
+        graph,
+        "the macro",
+        &asks,
+        &symbols,
+        library.call().crate_name(),
+    );
+    suspect
+}
+
+/// What no single macro accounts for is an `env!`, or a macro that cannot be singled out.
 pub(super) fn blame(
     replays: &mut UnitReplays<'_>,
     outcome: &Outcome,
@@ -26,73 +148,22 @@ pub(super) fn blame(
 ) -> Result<Vec<Suspect>> {
     let graph = replays.replayer.graph;
     let unit = &graph.units[whole.unit];
-    let asks_of = |id: &Id| {
-        let library = library_name(&graph.units[*id]);
-        asks(run, &whole.influence, |event| event.object == library)
-    };
-    let part = |experiment: Experiment, output: &Output| Suspect {
-        experiment,
-        output: output.clone(),
-        influence: whole.influence.clone(),
-        also: whole.also.clone(),
-        mechanism: Mechanism::Expansion,
-        candidates: Vec::new(),
-        observations: Vec::new(),
-        source: None,
-        ..whole
-    };
-    let accuse = |id: Id, mut suspect: Suspect| {
-        let library = &graph.units[id];
-        (suspect.culprit, suspect.mechanism) = (id, Mechanism::ProcMacro);
-        let symbols = Symbols::read(
-            library
-                .first
-                .outputs
-                .first()
-                .map_or(Path::new(""), PathBuf::as_path),
-        );
-        observe(
-            &mut suspect,
-            graph,
-            "the macro",
-            &asks_of(&id),
-            &symbols,
-            library.call().crate_name(),
-        );
-        suspect
-    };
-
-    let (askers, silent): (Vec<Id>, Vec<Id>) = unit
-        .crates
+    let Tried {
+        guilty: mut suspects,
+        cleared,
+        silent,
+    } = single_out(replays, outcome, run, &whole)?;
+    if suspects
         .iter()
-        .filter(|id| graph.units[**id].is_macro())
-        .partition(|id| !asks_of(id).is_empty());
-    let (mut suspects, mut cleared) = (Vec::new(), Vec::new());
-    for id in askers {
-        let scope = Some((
-            vec![library_name(&graph.units[id])],
-            whole.experiment.surroundings.clone(),
-        ));
-        let experiment = Experiment {
-            scope,
-            ..outcome.base.clone().into()
-        };
-        match replays.recall(&experiment)?.filter(|alone| {
-            whole.influence != Influence::Unknown && alone.output != outcome.baseline
-        }) {
-            Some(alone) => {
-                suspects.push(accuse(id, part(experiment, &alone.output)));
-                if alone.output == whole.output {
-                    return Ok(suspects);
-                }
-            }
-            None => cleared.push(id),
-        }
+        .any(|suspect| suspect.output == whole.output)
+    {
+        return Ok(suspects);
     }
+    let asks_of = |id: &Id| asks_of(graph, run, &whole, *id);
 
     let guilty: Vec<_> = suspects
         .iter()
-        .map(|suspect| library_name(&graph.units[suspect.culprit]))
+        .map(|suspect| graph.units[suspect.culprit].library_name())
         .collect();
     let experiment = Experiment {
         scope: (!guilty.is_empty()).then(|| (guilty, outcome.base.clone())),
@@ -107,7 +178,8 @@ pub(super) fn blame(
     if rest.output == outcome.baseline && !suspects.is_empty() {
         return Ok(suspects);
     }
-    let mut suspect = part(
+    let mut suspect = share(
+        &whole,
         experiment,
         if suspects.is_empty() {
             &whole.output
@@ -133,7 +205,7 @@ pub(super) fn blame(
         .find(is_in_the_change)
         .or_else(|| read().find(is_the_influence))
     {
-        suspects.push(in_env_macro(graph, name, suspect));
+        suspects.push(env_macro::blame(graph, name, suspect));
         return Ok(suspects);
     }
 
@@ -149,7 +221,7 @@ pub(super) fn blame(
     } else {
         match &macros_in_doubt(graph, &whole.influence, silent, cleared, &asks_of)[..] {
             [] if !suspects.is_empty() => return Ok(suspects),
-            [only] => suspect = accuse(*only, suspect),
+            [only] => suspect = accuse(graph, run, *only, suspect),
             several => {
                 suspect.candidates = several
                     .iter()
@@ -188,53 +260,6 @@ fn macros_in_doubt<'a>(
         _ if asked.is_empty() => silent,
         _ => asked,
     }
-}
-
-/// The `env!` is the crate's own, unless only a dependency's macro has it.
-fn in_env_macro(graph: &Graph, name: &str, mut suspect: Suspect) -> Suspect {
-    let unit = &graph.units[suspect.unit];
-    suspect.mechanism = Mechanism::EnvMacro;
-    suspect.observations.push(format!(
-        "rustc read the variable `{name}` for `env!` or `option_env!`"
-    ));
-    let (quoted, call) = (format!("\"{name}\""), format!("env!(\"{name}\""));
-    let embeds = |line: &str| line.contains(&call) && !line.contains("include");
-    let at_run_time = ["var", "var_os"].map(|function| format!("{function}({quoted}"));
-    let hands_to_macro = |line: &str| {
-        line.contains(&quoted)
-            && !line.contains(&call)
-            && !at_run_time.iter().any(|read| line.contains(read))
-    };
-    suspect.source =
-        find_line(unit, |_| true, embeds).or_else(|| find_line(unit, |_| true, hands_to_macro));
-    if suspect.source.is_none() {
-        let mention = |id: &Id| {
-            let dependency = &graph.units[*id];
-            let has_macros = |text: &str| dependency.is_macro() || text.contains("macro_export");
-            Some((*id, find_line(dependency, has_macros, embeds)?))
-        };
-        match &unit.crates.iter().filter_map(mention).collect::<Vec<_>>()[..] {
-            [] => suspect.source = find_text(unit, &quoted),
-            [(id, source)] => (suspect.culprit, suspect.source) = (*id, Some(source.clone())),
-            several => {
-                suspect.candidates = several
-                    .iter()
-                    .map(|(id, _)| graph.units[*id].package.clone())
-                    .collect()
-            }
-        }
-    }
-    suspect
-}
-
-fn library_name(unit: &Unit) -> String {
-    unit.first
-        .outputs
-        .first()
-        .and_then(|file| file.file_name())
-        .unwrap_or_default()
-        .to_string_lossy()
-        .into_owned()
 }
 
 /// Listing the variables is no call, but it needs this symbol.

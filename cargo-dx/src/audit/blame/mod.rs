@@ -1,6 +1,8 @@
 //! Stage 5: from what a unit's output depends on to the package whose source is responsible.
 
+mod env_macro;
 mod expansion;
+mod hash_maps;
 mod script;
 
 use std::collections::BTreeSet;
@@ -13,7 +15,8 @@ use crate::audit::compare::graph::Graph;
 use crate::audit::compare::output::{self, Output};
 use crate::audit::compare::unit::{Id, Unit};
 use crate::audit::replay::search::{Effect, Outcome};
-use crate::audit::replay::trace::{self, Event, Symbols};
+use crate::audit::replay::symbols::{self, Symbols};
+use crate::audit::replay::trace::{self, Event};
 use crate::audit::replay::unit_replays::UnitReplays;
 use crate::audit::replay::{Depth, Experiment, Run};
 use crate::audit::surroundings::factor::{Factor, Influence};
@@ -32,13 +35,15 @@ pub(crate) enum Mechanism {
     EnvMacro,
     /// Macros are at fault, but the evidence does not say which.
     Expansion,
+    /// The flags that the project or the user gives to the compilers.
+    Flags,
     /// rustc or the linker.
     #[default]
     Compiler,
 }
 
 /// A package that makes a unit's output vary. Whether that reaches a final file is yet to be seen.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Suspect {
     pub unit: Id,
     pub depth: Depth,
@@ -56,37 +61,71 @@ pub(crate) struct Suspect {
     pub source: Option<(PathBuf, Option<usize>)>,
 }
 
+impl Suspect {
+    /// The unit's own package, until more is known.
+    pub fn new(unit: Id, depth: Depth, effect: &Effect) -> Self {
+        Self {
+            unit,
+            depth,
+            influence: effect.influence.clone(),
+            also: effect.also.clone(),
+            experiment: effect.surroundings.clone().into(),
+            output: effect.output.clone(),
+            culprit: unit,
+            mechanism: Mechanism::Compiler,
+            candidates: Vec::new(),
+            observations: Vec::new(),
+            source: None,
+        }
+    }
+}
+
 pub(crate) fn blame(
     replays: &mut UnitReplays<'_>,
     outcome: &Outcome,
     effect: &Effect,
 ) -> Result<Vec<Suspect>> {
     let (graph, id) = (replays.replayer.graph, replays.id);
-    let whole = Suspect {
-        unit: id,
-        depth: replays.depth,
-        influence: effect.influence.clone(),
-        also: effect.also.clone(),
-        experiment: effect.surroundings.clone().into(),
-        output: effect.output.clone(),
-        culprit: id,
-        mechanism: Mechanism::Compiler,
-        candidates: Vec::new(),
-        observations: Vec::new(),
-        source: None,
-    };
+    let whole = Suspect::new(id, replays.depth, effect);
     let Some(run) = replays.recall(&whole.experiment)? else {
         return Ok(vec![whole]);
     };
     match replays.depth {
         Depth::Expansion => expansion::blame(replays, outcome, &run, whole),
         Depth::Whole if graph.units[id].call().is_script => {
-            Ok(vec![script::blame(replays, outcome, &run, whole)?])
+            script::blame(replays, outcome, &run, whole)
         }
-        Depth::Whole => Ok(vec![Suspect {
-            observations: by_other_programs(&run, &effect.influence, "rustc"),
-            ..whole
-        }]),
+        Depth::Whole => {
+            let macros = expansion::single_out(replays, outcome, &run, &whole)?.guilty;
+            Ok(if macros.is_empty() {
+                vec![in_compiler(graph, &run, whole)]
+            } else {
+                macros
+            })
+        }
+    }
+}
+
+/// No macro is behind it. A linker may have done what another package's build script told it to.
+fn in_compiler(graph: &Graph, run: &Run, whole: Suspect) -> Suspect {
+    let scripts = graph
+        .scripts_linked_into(whole.unit)
+        .into_iter()
+        .map(|id| &graph.units[id]);
+    let own = &graph.units[whole.unit].package;
+    let mut candidates: BTreeSet<_> = scripts
+        .filter(|script| script.instructs_linker())
+        .map(|script| &script.package)
+        .collect();
+    candidates.insert(own);
+    Suspect {
+        observations: by_other_programs(run, &whole.influence, "rustc"),
+        candidates: candidates
+            .iter()
+            .filter(|_| candidates.len() > 1)
+            .map(|name| (*name).clone())
+            .collect(),
+        ..whole
     }
 }
 
@@ -135,13 +174,13 @@ fn observe(
         .filter(|event| actions.insert(event.action()))
         .take(MOST_OBSERVATIONS)
     {
-        let path = trace::without_detours(symbols.path_to(event, own_crate));
+        let path = symbols::without_detours(symbols.path_to(event, own_crate));
         let mut shown: Vec<_> = path
             .iter()
             .map(String::as_str)
-            .filter(|function| !trace::is_inside_std(function))
+            .filter(|function| !symbols::is_inside_std(function))
             .collect();
-        shown.dedup_by_key(|function| trace::crate_of(function).to_owned());
+        shown.dedup_by_key(|function| symbols::crate_of(function).to_owned());
         let way = if shown.is_empty() {
             String::new()
         } else {
@@ -154,7 +193,7 @@ fn observe(
         let callee = path
             .iter()
             .rev()
-            .take_while(|function| trace::crate_of(function) != culprit.call().crate_name())
+            .take_while(|function| symbols::crate_of(function) != culprit.call().crate_name())
             .last();
         let names = callee
             .into_iter()

@@ -3,14 +3,17 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::{Mechanism, Suspect, asks, by_other_programs, observe};
-use crate::audit::compare::output::Footprint;
+use super::{Mechanism, Suspect, asks, by_other_programs, hash_maps, observe};
+use crate::audit::builds::call::Call;
+use crate::audit::compare::output::{self, Footprint};
 use crate::audit::compare::unit::Id;
 use crate::audit::replay::search::Outcome;
-use crate::audit::replay::trace::{self, Event, Symbols};
+use crate::audit::replay::symbols::{self, Symbols};
+use crate::audit::replay::trace::{self, Event};
 use crate::audit::replay::unit_replays::UnitReplays;
-use crate::audit::replay::{Experiment, Run};
-use crate::audit::surroundings::factor::Influence;
+use crate::audit::replay::{Experiment, Replayer, Run};
+use crate::audit::surroundings::directories::Directories;
+use crate::audit::surroundings::factor::{Factor, Influence};
 use crate::build::Cause;
 use crate::error::Result;
 
@@ -21,21 +24,39 @@ pub(super) fn blame(
     outcome: &Outcome,
     run: &Run,
     mut suspect: Suspect,
-) -> Result<Suspect> {
+) -> Result<Vec<Suspect>> {
     let graph = replays.replayer.graph;
     let script = &graph.units[suspect.unit];
     suspect.mechanism = Mechanism::BuildScript;
     let is_its_source = |input: &&Id| graph.units[**input].call().compiles_script();
     let Some(&compiled) = script.inputs.iter().find(is_its_source) else {
-        return Ok(suspect);
+        return Ok(vec![suspect]);
     };
     let symbols = Symbols::read(Path::new(&script.call().program));
+    if suspect.influence == Influence::Factor(Factor::Randomness) {
+        let owners = hash_maps::blame(replays, outcome, &symbols, compiled, &suspect)?;
+        if !owners.is_empty() {
+            return Ok(owners);
+        }
+    }
+    if trace::events(&run.trace).any(|event| event.call == "native")
+        && suspect.influence.cause() == Cause::Processor
+        && has_native_c_flags(script.call())
+    {
+        suspect.mechanism = Mechanism::Flags;
+        suspect.observations = by_other_programs(run, &suspect.influence, "");
+        return Ok(vec![suspect]);
+    }
     let own_crate = graph.units[compiled].call().crate_name();
-    let asks = without_bystanders(
-        asks(run, &suspect.influence, |event| event.program.is_empty()),
-        run,
-        &suspect.influence,
-    );
+    let footprint = Footprint::new(&outcome.baseline, &suspect.output);
+    let asks = asks(run, &suspect.influence, |event| event.program.is_empty());
+    let mut asks = without_bystanders(asks, run, &suspect.influence);
+    if suspect.influence.factor() == Some(&Factor::BuildPath) {
+        let places = replays
+            .replayer
+            .directories(&suspect.experiment.surroundings);
+        asks = about_directories_in(&footprint.new_text, &places, asks);
+    }
     let ways_to_ask: Vec<_> = asks
         .iter()
         .map(|event| symbols.path_to(event, own_crate))
@@ -43,7 +64,8 @@ pub(super) fn blame(
 
     let is_on = |way: &[String], library: &Id| {
         let name = graph.units[*library].call().crate_name();
-        way.iter().any(|function| trace::crate_of(function) == name)
+        way.iter()
+            .any(|function| symbols::crate_of(function) == name)
     };
     let always_asks =
         |library: &&Id| !asks.is_empty() && ways_to_ask.iter().all(|way| is_on(way, library));
@@ -52,15 +74,12 @@ pub(super) fn blame(
         .iter()
         .filter(always_asks)
         .collect();
-    let needle = (!askers.is_empty())
-        .then(|| needle(outcome, &suspect))
-        .flatten();
-    let written = match needle {
-        Some(_) => replays.recall(&Experiment {
-            needle,
+    let written = match needle(outcome, &suspect, &footprint, replays.replayer) {
+        Some(needle) if !askers.is_empty() => replays.recall(&Experiment {
+            watch: vec![needle],
             ..suspect.experiment.clone()
         })?,
-        None => None,
+        _ => None,
     };
     let writes = written
         .iter()
@@ -78,12 +97,8 @@ pub(super) fn blame(
         );
     }
     if suspect.influence.cause() == Cause::Randomness {
-        // A serialiser fills and writes a hash map that the script chose, but in two calls.
-        ways_to_write.retain(|way| {
-            ways_to_ask
-                .iter()
-                .all(|asked| asked.get(..2) == way.get(..2))
-        });
+        // A serialiser may fill and write a hash map, but the script chose that type.
+        ways_to_write.retain(|way| !way.iter().any(|function| hash_maps::is_serde(function)));
     }
 
     // A crate comes before those that depend on it, so this is the innermost.
@@ -107,7 +122,7 @@ pub(super) fn blame(
             .observations
             .extend(by_other_programs(run, &suspect.influence, ""));
     }
-    Ok(suspect)
+    Ok(vec![suspect])
 }
 
 /// Of several programs that a script ran, keeps those that asked about `influence`, and shells.
@@ -131,17 +146,62 @@ fn without_bystanders<'a>(
     asks
 }
 
-/// Text that only the write of the difference has. Many libraries print paths, so a path takes its whole line.
-fn needle(outcome: &Outcome, suspect: &Suspect) -> Option<String> {
-    let footprint = Footprint::new(&outcome.baseline, &suspect.output);
-    let needle = match suspect.influence.cause() {
+/// Whether a variable such as `CFLAGS` gives compilers a flag such as `-march=native`.
+fn has_native_c_flags(script: &Call) -> bool {
+    let inherited = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok());
+    let mut names = inherited.chain(script.env.keys().cloned());
+    names.any(|name| name.contains("FLAGS") && script.variable(&name).contains("=native"))
+}
+
+/// A script asks for `OUT_DIR` to know where to write. That counts only if the `text` that differs names
+/// the target directory, and a question about the checkout only if it names that.
+fn about_directories_in<'a>(
+    text: &str,
+    places: &Directories,
+    asks: Vec<Event<'a>>,
+) -> Vec<Event<'a>> {
+    let [has_target, has_checkout] =
+        [&places.target, &places.checkout].map(|place| text.contains(&*place.to_string_lossy()));
+    let (relevant, others): (Vec<_>, Vec<_>) =
+        asks.into_iter()
+            .partition(|event| match (event.call, event.detail) {
+                ("getenv", "OUT_DIR" | "CARGO_TARGET_DIR") => has_target || !has_checkout,
+                ("getenv", "CARGO_MANIFEST_DIR" | "CARGO_MANIFEST_PATH" | "PWD")
+                | ("getcwd", _) => has_checkout || !has_target,
+                _ => true,
+            });
+    if relevant.is_empty() {
+        others
+    } else {
+        relevant
+    }
+}
+
+/// The setting by which the preload library knows the write of the difference: some of its text, or else
+/// its file. Many libraries print paths, so a path takes its whole line.
+fn needle(
+    outcome: &Outcome,
+    suspect: &Suspect,
+    footprint: &Footprint,
+    replayer: &Replayer<'_>,
+) -> Option<(&'static str, String)> {
+    let text = match suspect.influence.cause() {
         Cause::BuildPath | Cause::CargoHome => footprint
             .new_text
             .lines()
-            .next()?
-            .trim()
-            .trim_start_matches("cargo:"),
-        _ => footprint.signature()?,
+            .next()
+            .map(|line| line.trim().trim_start_matches("cargo:")),
+        _ => footprint.signature(),
     };
-    Some(needle.to_owned())
+    if let Some(text) = text {
+        return Some(("needle", text.to_owned()));
+    }
+    let parts = output::differing(&outcome.baseline, &suspect.output);
+    let file = parts.iter().find_map(|part| part.file())?;
+    let [home, away] =
+        [&outcome.base, &suspect.experiment.surroundings].map(|it| replayer.directories(it));
+    Some((
+        "needle_file",
+        home.relocation_to(&away).path(file).display().to_string(),
+    ))
 }

@@ -1,11 +1,12 @@
 //! A command that cargo ran, kept so that it can be run again.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
+use super::uses::{Kind, Use};
 use crate::audit::surroundings::factor::Surroundings;
 use crate::audit::surroundings::relocation::Relocation;
 
@@ -32,11 +33,19 @@ pub(crate) struct RecordedCall {
     pub dep_info: Option<PathBuf>,
     /// What a build script printed.
     pub stdout: String,
+    /// Empty except in the first build, with the preload library.
+    pub uses: BTreeSet<Use>,
     pub started: SystemTime,
     pub duration: Duration,
 }
 
 impl RecordedCall {
+    /// The files that its build script or macros opened or looked for.
+    pub fn files_used(&self) -> impl Iterator<Item = &Path> {
+        let files = self.uses.iter().filter(|it| it.kind == Kind::File);
+        files.map(|it| Path::new(&it.detail))
+    }
+
     pub fn read(file: &Path) -> std::io::Result<Self> {
         Ok(serde_json::from_slice(&std::fs::read(file)?)?)
     }
@@ -119,6 +128,13 @@ impl Call {
             self.package(),
             dx_core::Sha256::of(parts.join("\n").as_bytes())
         )
+    }
+
+    /// Names the step in a way that is the same in both builds, wherever its package is.
+    pub fn seed_key(&self) -> String {
+        let kind = self.values("--crate-type").next().unwrap_or_default();
+        let (package, version) = (self.package(), self.variable("CARGO_PKG_VERSION"));
+        format!("{package} {version} {} {kind}", self.crate_name())
     }
 
     /// The same call with its directories elsewhere. The variables in `inputs` stay as they are.

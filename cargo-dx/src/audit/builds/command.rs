@@ -2,22 +2,22 @@
 //! settings of the preload library.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{env, io};
-
-use dx_core::Sha256;
+use std::time::UNIX_EPOCH;
+use std::{env, fs, io};
 
 use super::call::Call;
 use crate::audit::surroundings::factor::{Factor, Noise, Surroundings};
 use crate::audit::surroundings::inherited::{COMMON, SET_FOR_SCRIPTS};
-use crate::audit::surroundings::isolate;
+use crate::audit::surroundings::relocation::Relocation;
 use crate::audit::surroundings::setup::{
-    CANARY, FIRST_LOCALE, HOSTS, MADE_UP_VALUES, SECOND_LANGUAGE, SECOND_UID, Setup, UMASKS, USERS,
-    ZONES,
+    CANARY, FIRST_LOCALE, HOSTS, MADE_UP_VALUES, SECOND_LANGUAGE, Setup, UMASKS, USERS, ZONES,
 };
-use crate::build;
-use crate::system::preload::{SETTINGS_VARIABLE, Settings};
+use crate::audit::surroundings::{isolate, processor};
+use crate::build::{self, arguments};
+use crate::system::preload::SETTINGS_VARIABLE;
 
 /// A change to the environment. `None` removes a variable.
 type Changes = BTreeMap<String, Option<String>>;
@@ -25,12 +25,21 @@ type Changes = BTreeMap<String, Option<String>>;
 /// How to run a call, besides the call itself.
 #[derive(Debug, Default)]
 pub(crate) struct Conditions<'a> {
-    pub trace: Option<&'a Path>,
-    /// Writes of this text are traced too.
-    pub needle: Option<&'a str>,
-    /// The file names of macros that get other surroundings than the rest of rustc, the call whose
-    /// variables they see, and those surroundings.
-    pub scope: Option<(&'a [String], &'a Call, &'a Surroundings)>,
+    /// More settings for the preload library, which tell it what to watch.
+    pub watch: Vec<(&'static str, String)>,
+    pub scope: Option<Scope<'a>>,
+}
+
+/// Macros that get other surroundings than the rest of rustc.
+#[derive(Debug)]
+pub(crate) struct Scope<'a> {
+    /// Their file names.
+    pub libraries: &'a [String],
+    /// The call whose variables they see.
+    pub call: Call,
+    pub surroundings: &'a Surroundings,
+    /// From where the directories are to where those macros are told that they are.
+    pub moved: Relocation,
 }
 
 impl Setup {
@@ -42,18 +51,26 @@ impl Setup {
         conditions: &Conditions<'_>,
     ) -> io::Result<Command> {
         let settings_file = self.scratch.join("settings").join(call.id());
+        // The time of a new file, since the clock of the file system lags behind the true one.
+        let now = fs::File::create(&settings_file)?.metadata()?.modified()?;
+        let now = now
+            .duration_since(UNIX_EPOCH)
+            .unwrap_or_default()
+            .as_nanos();
         let mut settings = self.settings(call, surroundings);
+        settings.set("written_until", now);
         let variables = self.variables(call, surroundings, &settings_file);
-        if let Some(trace) = conditions.trace {
-            settings.set("trace", trace.display());
+        for (key, value) in &conditions.watch {
+            settings.set(key, value);
         }
-        if let Some(needle) = conditions.needle {
-            settings.set("needle", needle);
-        }
-        if let Some((libraries, scoped_call, scoped_surroundings)) = conditions.scope {
+        if let Some(scope) = &conditions.scope {
             let scoped_file = settings_file.with_added_extension("scoped");
-            let scoped_variables = self.variables(scoped_call, scoped_surroundings, &scoped_file);
-            let mut scoped = self.settings(scoped_call, scoped_surroundings);
+            let scoped_variables = self.variables(&scope.call, scope.surroundings, &scoped_file);
+            let mut scoped = self.settings(&scope.call, scope.surroundings);
+            scoped.set("written_until", now);
+            for (from, to) in scope.moved.pairs() {
+                scoped.set("moved", from).set("to", to);
+            }
             for name in variables
                 .keys()
                 .chain(scoped_variables.keys())
@@ -70,14 +87,21 @@ impl Setup {
             }
             scoped.write(&scoped_file)?;
             settings
-                .set("scope", format_args!("/{}", libraries.join("/")))
+                .set("scope", format_args!("/{}", scope.libraries.join("/")))
                 .set("scoped", scoped_file.display());
         }
         settings.write(&settings_file)?;
 
+        let args = processor::without_native_flag(&call.args)
+            .filter(|_| surroundings.has(&Factor::NativeFlag));
+        let args = args
+            .as_ref()
+            .unwrap_or(&call.args)
+            .iter()
+            .map(OsString::from);
         let mut command = Command::new(&call.program);
         command
-            .args(&call.args)
+            .args(arguments::fit(args.collect(), &self.scratch)?)
             .current_dir(&call.directory)
             .stdin(Stdio::null());
         for (name, value) in variables {
@@ -194,74 +218,6 @@ impl Setup {
             );
         }
         changes
-    }
-
-    fn settings(&self, call: &Call, surroundings: &Surroundings) -> Settings {
-        let side = |factor: Factor| surroundings.pick(&factor, [0, 1]);
-        let seed = format!(
-            "{} {} {}",
-            self.key,
-            side(Factor::Randomness),
-            call.package()
-        );
-        let mut settings = Settings::default();
-        settings
-            .set("scratch", self.scratch.display())
-            .set("seed", Sha256::of(seed.as_bytes()));
-        settings
-            .set("clock", self.clocks()[side(Factor::Clock)])
-            .set("tick", [1_001_001, 3_003_007][side(Factor::Clock)]);
-        settings.set("order", [1, -1][side(Factor::FileOrder)]);
-        settings.set(
-            "/etc/timezone",
-            self.stand_in("timezone", side(Factor::ZoneFile)).display(),
-        );
-        if call.is_script {
-            settings.set("script", &call.program);
-        }
-        if self.factors.contains(&Factor::User) {
-            let side = side(Factor::User);
-            settings
-                .set("user", USERS[side])
-                .set("home", self.home(side).display())
-                .set("uid", [0, SECOND_UID][side]);
-        }
-        if self.factors.contains(&Factor::Host) {
-            let side = side(Factor::Host);
-            settings
-                .set("host", HOSTS[side])
-                .set("kernel", ["", "-dxsecond"][side]);
-            for (file, stand_in) in [
-                ("/etc/hostname", "hostname"),
-                ("/proc/sys/kernel/hostname", "hostname"),
-                ("/etc/machine-id", "machine-id"),
-            ] {
-                settings.set(file, self.stand_in(stand_in, side).display());
-            }
-        }
-        if surroundings.has(&Factor::Parallelism) {
-            settings.set("cpus", self.cpus[1]).set("stagger", 1);
-            settings.set("/proc/cpuinfo", self.stand_in("cpuinfo", 1).display());
-            settings.set(
-                "/sys/devices/system/cpu/online",
-                self.stand_in("cpus", 1).display(),
-            );
-            // A container's quota would cap the count.
-            settings.set("/proc/self/cgroup", "/dev/null");
-        }
-        for noise in &surroundings.held_still {
-            match noise {
-                Noise::Urandom => settings.set("pin_urandom", 1),
-                Noise::ProcessId => settings.set("pin_pid", 1),
-                Noise::Stopwatch => settings.set("pin_stopwatch", 1),
-                Noise::OutputTimes => {
-                    settings.set("pin_files_since", self.started.saturating_sub(2))
-                }
-                Noise::Threads => settings.set("pin_threads", 1),
-                Noise::Addresses => continue,
-            };
-        }
-        settings
     }
 }
 

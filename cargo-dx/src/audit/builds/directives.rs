@@ -35,6 +35,11 @@ pub(crate) fn normalize(stdout: &str, has_links: bool, relocations: &[&Relocatio
     text
 }
 
+/// Whether cargo shows this line of a script's output as a warning.
+pub(crate) fn is_warning(line: &[u8]) -> bool {
+    line.starts_with(b"cargo:warning=") || line.starts_with(b"cargo::warning=")
+}
+
 fn pairs(directives: &str) -> impl Iterator<Item = (&str, &str)> {
     directives
         .lines()

@@ -3,36 +3,22 @@
 //!
 //! Cargo has no hook for build scripts, so a compiled script is moved aside for a link to this executable.
 
-use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::io::{self, BufRead, BufReader, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode, ExitStatus, Stdio};
+use std::process::{Command, ExitCode};
 use std::time::{Instant, SystemTime};
 use std::{env, fs};
 
-use serde::{Deserialize, Serialize};
-
+use super::attempt::Artifact;
 use super::call::{Call, RecordedCall};
-use super::command::Conditions;
-use super::directives;
-use crate::audit::surroundings::factor::{Factor, Surroundings};
-use crate::audit::surroundings::setup::Setup;
+use super::plan::{PLAN_VARIABLE, Plan};
+use super::{directives, uses};
+use crate::build::arguments;
 
-const PLAN_VARIABLE: &str = "DX_AUDIT_PLAN";
 const WRAPPER_NAME: &str = "dx-audit-rustc";
-const REAL_SCRIPT_NAME: &str = "dx-audit-script";
-
-/// What the interceptor does in one build.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Plan {
-    pub setup: Setup,
-    pub surroundings: Surroundings,
-    /// The directory that gets a file for each [`RecordedCall`].
-    pub call_log: PathBuf,
-    /// The project's own rustc wrapper.
-    pub inner: Option<PathBuf>,
-}
+/// The file name under which each build script really runs.
+pub(crate) const REAL_SCRIPT_NAME: &str = "dx-audit-script";
 
 /// Copies this executable into `scratch`, under the name that makes it a rustc wrapper.
 pub(crate) fn install_wrapper(scratch: &Path) -> io::Result<PathBuf> {
@@ -89,50 +75,9 @@ pub(crate) fn run_if_called(args: &[OsString]) -> Option<ExitCode> {
     })
 }
 
-/// One try at a call.
-#[derive(Default)]
-struct Attempt {
-    succeeded: bool,
-    /// Cargo has been told of the crate's metadata and may have started dependants, so the call cannot be tried again.
-    is_announced: bool,
-    stdout: Vec<u8>,
-    stderr: Vec<u8>,
-    artifacts: Vec<Artifact>,
-}
-
-impl Attempt {
-    fn end(&mut self, status: ExitStatus) {
-        self.succeeded = status.success();
-        // Cargo sees only the interceptor's status.
-        if status.code().is_none() {
-            self.stderr
-                .extend(format!("error: the process was ended by {status}\n").bytes());
-        }
-    }
-}
-
-/// rustc's notice of a file that it has written.
-#[derive(Deserialize)]
-struct Artifact {
-    artifact: PathBuf,
-    emit: String,
-}
-
 impl Plan {
-    /// Makes the interceptors under `cargo` follow this plan.
-    pub fn install(&self, cargo: &mut Command) -> io::Result<()> {
-        let path = self.call_log.with_extension("json");
-        fs::create_dir_all(&self.call_log)?;
-        fs::write(&path, serde_json::to_vec(self)?)?;
-        cargo.env(PLAN_VARIABLE, path);
-        Ok(())
-    }
-
-    fn read(path: &Path) -> io::Result<Self> {
-        Ok(serde_json::from_slice(&fs::read(path)?)?)
-    }
-
-    fn intercept(&self, script: Option<PathBuf>, args: &[OsString]) -> io::Result<bool> {
+    fn intercept(&self, script: Option<PathBuf>, given: &[OsString]) -> io::Result<bool> {
+        let args = arguments::expand(given)?;
         let program = script
             .as_ref()
             .or(self.inner.as_ref())
@@ -152,7 +97,10 @@ impl Plan {
         if !call.is_script && call.values("--out-dir").next().is_none() {
             // Cargo is asking about the compiler.
             return Ok(Command::new(&call.program)
-                .args(&call.args)
+                .args(arguments::fit(
+                    call.args.iter().map(OsString::from).collect(),
+                    &self.setup.scratch,
+                )?)
                 .env_remove(PLAN_VARIABLE)
                 .status()?
                 .success());
@@ -185,6 +133,7 @@ impl Plan {
                 dep_info: dep_info.first().map(path),
                 stdout: String::from_utf8_lossy(&attempt.stdout).into_owned(),
                 duration: stopwatch.elapsed(),
+                uses: uses::read(&self.notes(&call), &call.directory),
                 call,
                 surroundings,
                 started,
@@ -199,7 +148,11 @@ impl Plan {
                 serde_json::to_vec(&recorded)?,
             )?;
         }
-        io::stdout().write_all(&attempt.stdout)?;
+        for line in attempt.stdout.split_inclusive(|byte| *byte == b'\n') {
+            if self.is_first || !directives::is_warning(line) {
+                io::stdout().write_all(line)?;
+            }
+        }
         io::stderr().write_all(&attempt.stderr)?;
         Ok(attempt.succeeded)
     }
@@ -225,78 +178,5 @@ impl Plan {
                 .map(|(name, value)| (name.to_owned(), Some(value.to_owned())))
                 .collect(),
         )
-    }
-
-    /// Runs `call` with everything varied. If that fails, finds the most factors that it succeeds with.
-    fn run_varied(&self, call: &Call) -> io::Result<(Surroundings, Attempt)> {
-        let mut surroundings = self.surroundings.clone();
-        let (on_disk, changeable): (BTreeSet<_>, BTreeSet<_>) = surroundings
-            .varied
-            .iter()
-            .cloned()
-            .partition(Factor::is_on_disk);
-        for keeps_variables in [false, true] {
-            surroundings.keeps_variables = keeps_variables;
-            let attempt = self.attempt(call, &surroundings)?;
-            if attempt.succeeded || attempt.is_announced || changeable.is_empty() {
-                return Ok((surroundings, attempt));
-            }
-        }
-        surroundings.varied = on_disk;
-        let plain = self.attempt(call, &surroundings)?;
-        if !plain.succeeded || plain.is_announced {
-            return Ok((surroundings, plain));
-        }
-        let (variables, others): (Vec<_>, Vec<_>) = changeable
-            .iter()
-            .partition(|factor| factor.variable().is_some());
-        for group in others.chunks(1).chain([variables.as_slice()]) {
-            let wider = surroundings.varying(group.iter().copied());
-            if self.attempt(call, &wider)?.succeeded {
-                surroundings = wider;
-            }
-        }
-        Ok((surroundings.clone(), self.attempt(call, &surroundings)?))
-    }
-
-    fn attempt(&self, call: &Call, surroundings: &Surroundings) -> io::Result<Attempt> {
-        let mut command = self
-            .setup
-            .command(call, surroundings, &Conditions::default())?;
-        if call.is_script {
-            if let Some(out_dir) = call.out_dir() {
-                fs::remove_dir_all(&out_dir).and_then(|()| fs::create_dir(&out_dir))?;
-            }
-            let output = command.output()?;
-            let mut attempt = Attempt {
-                stdout: output.stdout,
-                stderr: output.stderr,
-                ..Attempt::default()
-            };
-            attempt.end(output.status);
-            return Ok(attempt);
-        }
-        // Cargo starts dependants when it hears of the metadata. Only a first try may tell it early.
-        let may_announce = *surroundings == self.surroundings;
-        let mut rustc = command.stderr(Stdio::piped()).spawn()?;
-        let mut attempt = Attempt::default();
-        for line in rustc
-            .stderr
-            .take()
-            .into_iter()
-            .flat_map(|stderr| BufReader::new(stderr).split(b'\n'))
-        {
-            let line = line?;
-            if let Ok(artifact) = serde_json::from_slice::<Artifact>(&line) {
-                attempt.is_announced |= may_announce && artifact.emit == "metadata";
-                attempt.artifacts.push(artifact);
-            }
-            attempt.stderr.extend(line.into_iter().chain([b'\n']));
-            if attempt.is_announced {
-                io::stderr().write_all(&std::mem::take(&mut attempt.stderr))?;
-            }
-        }
-        attempt.end(rustc.wait()?);
-        Ok(attempt)
     }
 }

@@ -1,10 +1,14 @@
 //! Stage 2: building the project twice, and recording each call of rustc and of a build script.
 
+mod attempt;
 pub(super) mod call;
 pub(super) mod command;
 pub(super) mod directives;
 pub(super) mod intercept;
+mod plan;
+mod preload_settings;
 pub(super) mod timeline;
+pub(super) mod uses;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -13,12 +17,12 @@ use std::time::{Duration, Instant};
 use dx_core::{IoContext, Sha256};
 
 use self::call::RecordedCall;
-use self::intercept::Plan;
+use self::plan::Plan;
 use crate::artifact::Recipe;
 use crate::audit::request::Request;
 use crate::audit::surroundings::cargo_home;
 use crate::audit::surroundings::directories::Directories;
-use crate::audit::surroundings::factor::Surroundings;
+use crate::audit::surroundings::factor::{Factor, Surroundings};
 use crate::audit::surroundings::setup::Setup;
 use crate::audit::surroundings::sources::Sources;
 use crate::build::{Build, Built, wrapper};
@@ -34,9 +38,21 @@ pub(crate) struct Product {
     pub size: usize,
 }
 
+/// Which build of an audit.
+#[derive(Clone, Copy)]
+pub(crate) enum Round<'a> {
+    First,
+    /// With everything varied. It takes its downloads from the first.
+    Second(&'a Finished),
+    /// With only the random numbers varied, where the second hid their effect by chance.
+    Third(&'a Finished),
+}
+
 /// What one build left.
 #[derive(Debug)]
 pub(crate) struct Finished {
+    /// Where it was built.
+    pub directories: Directories,
     /// Where its directories have been moved to.
     pub parked: Directories,
     pub calls: Vec<RecordedCall>,
@@ -48,6 +64,16 @@ pub(crate) struct Finished {
     next_may_start: Instant,
 }
 
+impl Finished {
+    /// Runs `work` while the directories are back where the build had them.
+    pub fn in_place<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.parked.move_to(&self.directories)?;
+        let outcome = work()?;
+        self.directories.move_to(&self.parked)?;
+        Ok(outcome)
+    }
+}
+
 pub(crate) struct Builder<'a> {
     pub request: &'a Request<'a>,
     pub setup: &'a Setup,
@@ -57,36 +83,39 @@ pub(crate) struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    /// Builds at `directories`: the first build, or the second if there is an `earlier` one.
-    pub fn build(
-        &self,
-        directories: &Directories,
-        surroundings: &Surroundings,
-        earlier: Option<&Finished>,
-    ) -> Result<Finished> {
+    pub fn build(&self, round: Round<'_>) -> Result<Finished> {
         let Self {
             request,
             setup,
             context,
             ..
         } = *self;
-        let name = if earlier.is_some() { "second" } else { "first" };
-        context.progress().status(
-            "Building",
-            format_args!(
-                "{name} time{}",
-                if earlier.is_some() {
-                    ", with everything varied"
-                } else {
-                    ", in a copy"
-                }
+        let plain = Surroundings::default();
+        let (name, manner, surroundings, earlier) = match round {
+            Round::First => ("first", "in a copy", plain, None),
+            Round::Second(first) => (
+                "second",
+                "with everything varied",
+                plain.varying(&setup.factors),
+                Some(first),
             ),
-        );
+            Round::Third(first) => (
+                "third",
+                "with only random numbers varied",
+                plain.varying([&Factor::Randomness]),
+                Some(first),
+            ),
+        };
+        context
+            .progress()
+            .status("Building", format_args!("{name} time, {manner}"));
+        let directories =
+            Directories::new(&setup.scratch, &request.directory_name(), &surroundings);
 
         let (original, directory) =
             directories.check_out(request.project, request.repository, &setup.scratch)?;
         let sources = Sources::list(&directories.checkout);
-        sources.stamp(&directories.checkout, setup, surroundings);
+        sources.stamp(&directories.checkout, setup, &surroundings);
         let real_home = request.project.cargo_home.as_deref();
         let seed = earlier
             .map(|earlier| earlier.parked.cargo_home.as_path())
@@ -127,9 +156,11 @@ impl Builder<'_> {
         let mut command = build.command()?;
         let plan = Plan {
             setup: setup.clone(),
-            surroundings: surroundings.clone(),
+            surroundings,
             call_log: setup.scratch.join(format!("{name}-calls")),
             inner,
+            target_directory: directories.target.clone(),
+            is_first: earlier.is_none(),
         };
         plan.install(&mut command).cannot("write", &plan.call_log)?;
         std::thread::sleep(earlier.map_or(Duration::ZERO, |earlier| {
@@ -150,6 +181,7 @@ impl Builder<'_> {
         let parked = Directories::parked(&setup.scratch, name);
         directories.move_to(&parked)?;
         Ok(Finished {
+            directories,
             parked,
             calls,
             products,
@@ -163,7 +195,7 @@ impl Builder<'_> {
 fn explain(failure: Failure, build: &Build<'_>, is_second: bool) -> Failure {
     match is_second {
         true => failure.context("the first build succeeded, but in other surroundings").with_hint(
-            "cargo's messages say why\nlist a variable that the build needs under `env` in `[package.metadata.dx]`, or try `--hold` with `environment`, `build-path` or `cargo-home`",
+            "cargo's messages say why\nlist a variable that the build needs under `env` in `[package.metadata.dx]`, or try `--hold` with `environment`, `build-path`, `cargo-home` or `processor`",
         ),
         false if build.project.toolchain.missing_target_hint(&build.options.target).is_some() => failure,
         false => failure.with_hint(

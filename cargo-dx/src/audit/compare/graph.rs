@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use dx_core::Sha256;
 
@@ -60,6 +61,76 @@ impl Graph {
         graph.compare_scripts(&places.first.relocation_to(places.parked), &to_parked);
         graph.find_differing_inputs();
         graph
+    }
+
+    /// The units of one build, which is in its `directories`. Nothing differs, and all that a build script
+    /// wrote counts as its output.
+    pub fn of_one(calls: &[RecordedCall], directories: &Directories) -> Self {
+        let unmoved = Relocation::default();
+        let unit = |call: &RecordedCall| new_unit(call.clone(), call.clone(), &unmoved, &unmoved);
+        let mut graph = Self {
+            units: calls.iter().map(unit).collect(),
+        };
+        graph.connect();
+        for id in 0..graph.units.len() {
+            // The clock of the file system lags behind the true one.
+            let since = graph.units[id].first.started - Duration::from_millis(20);
+            let is_new = |file: &&PathBuf| {
+                directories.holds(file)
+                    && file
+                        .metadata()
+                        .and_then(|it| it.modified())
+                        .is_ok_and(|time| time >= since)
+            };
+            graph.units[id].written_elsewhere =
+                graph.may_have_written(id).filter(is_new).cloned().collect();
+        }
+        graph
+    }
+
+    /// Of a build script: the sources of its package that are in no `OUT_DIR`.
+    fn may_have_written(&self, id: Id) -> impl Iterator<Item = &PathBuf> {
+        let script = self.units[id].call();
+        let own = script.out_dir().filter(|_| script.is_script);
+        let out_dirs: Vec<_> = self
+            .units
+            .iter()
+            .filter(|_| own.is_some())
+            .filter_map(|unit| unit.call().out_dir())
+            .collect();
+        self.units
+            .iter()
+            .filter(move |unit| {
+                own.is_some() && !unit.call().is_script && unit.call().out_dir() == own
+            })
+            .flat_map(|unit| &unit.dep_info.sources)
+            .filter(move |source| !out_dirs.iter().any(|out_dir| source.starts_with(out_dir)))
+    }
+
+    /// The macros that rustc may load for a unit.
+    pub fn macros(&self, id: Id) -> impl Iterator<Item = Id> {
+        self.units[id]
+            .crates
+            .iter()
+            .copied()
+            .filter(|id| self.units[*id].is_macro())
+    }
+
+    /// The build scripts whose instructions reach the linker when a unit is linked.
+    pub fn scripts_linked_into(&self, id: Id) -> BTreeSet<Id> {
+        let unit = &self.units[id];
+        let linked = unit
+            .crates
+            .iter()
+            .map(|id| &self.units[*id])
+            .filter(|linked| !linked.is_macro());
+        let inputs = linked
+            .chain([unit])
+            .flat_map(|linked| &linked.inputs)
+            .copied();
+        inputs
+            .filter(|input| unit.call().links() && self.units[*input].call().is_script)
+            .collect()
     }
 
     fn connect(&mut self) {
@@ -121,21 +192,27 @@ impl Graph {
                                 .any(|source| source.starts_with(&out_dir))
                     }
                 };
-                unit.inputs.extend(is_input.then_some(script_id));
+                // A path to another script's output can also come from a library or a macro.
+                let is_read = || {
+                    unit.first
+                        .files_used()
+                        .any(|file| file.starts_with(&out_dir))
+                };
+                if is_input || is_read() {
+                    unit.inputs.insert(script_id);
+                }
             }
         }
     }
 
     fn compare_scripts(&mut self, first_to_parked: &Relocation, second_to_parked: &Relocation) {
-        let out_dirs: Vec<_> = self
-            .units
-            .iter()
-            .filter_map(|unit| unit.call().out_dir())
-            .collect();
         let read: BTreeSet<_> = self
             .units
             .iter()
-            .flat_map(|unit| unit.dep_info.sources.iter().cloned())
+            .flat_map(|unit| {
+                let sources = unit.dep_info.sources.iter().map(PathBuf::as_path);
+                sources.chain(unit.first.files_used()).map(Path::to_owned)
+            })
             .collect();
         for id in 0..self.units.len() {
             let script = &self.units[id];
@@ -147,16 +224,8 @@ impl Graph {
                 continue;
             };
             let there = second_to_parked.path(&there);
-            let own_sources = self
-                .units
-                .iter()
-                .filter(|unit| {
-                    !unit.call().is_script && unit.call().out_dir().as_ref() == Some(&here)
-                })
-                .flat_map(|unit| &unit.dep_info.sources);
-            let written = own_sources
-                .filter(|source| !out_dirs.iter().any(|out_dir| source.starts_with(out_dir)));
-            let written_elsewhere: BTreeMap<_, _> = written
+            let written_elsewhere: BTreeMap<_, _> = self
+                .may_have_written(id)
                 .map(|source| (source.clone(), first_to_parked.path(source)))
                 // A file outside the build's directories is not the script's, and not ours to move.
                 .filter(|(a, b)| a != b && !output::same_files(a, b))
@@ -209,19 +278,9 @@ impl Graph {
                 .filter(differs)
                 .copied()
                 .collect();
-            if unit.call().links() {
-                let linked = unit
-                    .crates
-                    .iter()
-                    .map(|id| &self.units[*id])
-                    .filter(|linked| !linked.is_macro());
-                let scripts = linked
-                    .flat_map(|linked| &linked.inputs)
-                    .filter(|input| self.units[**input].call().is_script);
-                differing_inputs.extend(
-                    scripts.filter(|script| self.units[**script].gives_linker_something_else()),
-                );
-            }
+            let scripts = self.scripts_linked_into(id).into_iter();
+            differing_inputs
+                .extend(scripts.filter(|script| self.units[*script].gives_linker_something_else()));
             self.units[id].differing_inputs = differing_inputs;
         }
     }

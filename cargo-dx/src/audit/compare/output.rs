@@ -32,7 +32,7 @@ pub(crate) type Output = BTreeMap<Part, Vec<u8>>;
 
 pub(crate) fn same_files(a: &Path, b: &Path) -> bool {
     let size = |path: &Path| path.metadata().map(|metadata| metadata.len()).ok();
-    size(a) == size(b) && fs::read(a).ok() == fs::read(b).ok()
+    a == b || (size(a) == size(b) && fs::read(a).ok() == fs::read(b).ok())
 }
 
 pub(crate) fn contains(output: &Output, text: &str) -> bool {

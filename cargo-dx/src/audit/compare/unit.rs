@@ -8,6 +8,8 @@ use super::dep_info::DepInfo;
 use super::output::{self, Output, Part};
 use crate::audit::builds::call::{Call, RecordedCall};
 use crate::audit::builds::directives;
+use crate::audit::surroundings::factor::Factor;
+use crate::audit::surroundings::processor;
 use crate::audit::surroundings::relocation::Relocation;
 use crate::system::files;
 
@@ -46,6 +48,30 @@ impl Unit {
 
     pub fn is_macro(&self) -> bool {
         self.call().has_crate_type("proc-macro")
+    }
+
+    /// The file name of the macro that it compiles.
+    pub fn library_name(&self) -> String {
+        let file = self.first.outputs.first().and_then(|file| file.file_name());
+        file.unwrap_or_default().to_string_lossy().into_owned()
+    }
+
+    /// Whether it was compiled for this very processor in the first build, and for any in the second.
+    pub fn lost_native_flag(&self) -> bool {
+        self.second.surroundings.has(&Factor::NativeFlag)
+            && processor::without_native_flag(&self.call().args).is_some()
+    }
+
+    /// Whether it had the same inputs and flags in both builds, so that any difference began in it.
+    pub fn is_origin(&self) -> bool {
+        self.differing_inputs.is_empty() && !self.lost_native_flag()
+    }
+
+    /// Whether this build script tells the linker where to look, or gives it arguments.
+    pub fn instructs_linker(&self) -> bool {
+        ["-L", "-C"]
+            .iter()
+            .any(|flag| !directives::arguments(&self.directives[0], flag).is_empty())
     }
 
     /// The files of its output that are on disk now.

@@ -3,10 +3,25 @@
 use crate::audit::blame::Mechanism;
 use crate::audit::surroundings::factor::{Factor, Influence, Noise};
 
+/// How a cause gets in, where that changes the fix.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Route {
+    Flags,
+    /// Tokens of a macro that are gone once it is expanded, such as the path in an `include_bytes!`.
+    Tokens,
+    Other,
+}
+
 fn subject(influence: &Influence) -> String {
     match influence {
         Influence::Factor(Factor::Clock) => "the time of the build",
         Influence::Factor(Factor::SourceTimes) => "the modification times of source files",
+        Influence::Factor(Factor::WrittenTimes) => {
+            "the times of files that an earlier step of the build wrote"
+        }
+        Influence::Factor(Factor::Processor | Factor::NativeFlag) => {
+            "the processor of the machine that builds it"
+        }
         Influence::Factor(Factor::Randomness) => {
             "random numbers, such as those that order a `HashMap`"
         }
@@ -52,8 +67,15 @@ pub(crate) fn summary(influence: &Influence, mechanism: Mechanism, caller: Optio
         }
         (Mechanism::ProcMacro, None) => "What its macro generates".to_owned(),
         (Mechanism::EnvMacro, None) => "An `env!` in its source".to_owned(),
-        (Mechanism::Expansion, _) => "The expansion of its macros".to_owned(),
-        (Mechanism::Compiler, _) => "What the compiler or linker makes of it".to_owned(),
+        (Mechanism::Expansion, Some(caller)) => {
+            format!("The expansion of the macros in `{caller}`")
+        }
+        (Mechanism::Expansion, None) => "The expansion of its macros".to_owned(),
+        (Mechanism::Flags, _) => "The code that is compiled for `native`".to_owned(),
+        (Mechanism::Compiler, Some(caller)) => {
+            format!("What the compiler or linker makes of `{caller}`")
+        }
+        (Mechanism::Compiler, None) => "What the compiler or linker makes of it".to_owned(),
     };
     format!("{what} depends on {}.", subject(influence))
 }
@@ -82,12 +104,25 @@ pub(crate) fn experiment(influence: &Influence, is_for_one_macro: bool) -> Strin
     }
 }
 
-pub(crate) fn fix(influence: &Influence, is_local: bool) -> String {
+pub(super) fn fix(influence: &Influence, route: Route, is_local: bool) -> String {
     let fix = match influence {
+        _ if route == Route::Flags => {
+            return fix(&Influence::Factor(Factor::NativeFlag), Route::Other, true);
+        }
+        Influence::Factor(Factor::BuildPath | Factor::CargoHome) if route == Route::Tokens => {
+            "Have the macro emit a relative path, or one made with `concat!(env!(\"CARGO_MANIFEST_DIR\"), ..)`: rustc keeps a hash of the tokens, which path remapping does not reach."
+        }
         Influence::Factor(Factor::Clock) => {
             "Take the time from `SOURCE_DATE_EPOCH` when it is set, or leave it out."
         }
-        Influence::Factor(Factor::SourceTimes) | Influence::Noise(Noise::OutputTimes) => {
+        Influence::Factor(Factor::Processor) => {
+            "Detect the processor's features at run time, or take them from `CARGO_CFG_TARGET_FEATURE`; leave out `-march=native`."
+        }
+        Influence::Factor(Factor::NativeFlag) => {
+            "Name a processor in place of `native`, such as `x86-64-v3`, or leave the flag out of release builds."
+        }
+        Influence::Factor(Factor::SourceTimes | Factor::WrittenTimes)
+        | Influence::Noise(Noise::OutputTimes) => {
             "Use `SOURCE_DATE_EPOCH` in place of file times (`tar --mtime`, `gzip -n`, `ar D`; no `__TIMESTAMP__`)."
         }
         Influence::Factor(Factor::Randomness) => {

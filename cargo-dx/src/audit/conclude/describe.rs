@@ -1,13 +1,15 @@
 //! From suspects and units to findings, with the names that the user knows.
 
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
 
-use super::advice;
+use super::advice::{self, Route};
 use crate::audit::blame::{Mechanism, Suspect};
 use crate::audit::compare::graph::{DifferingFile, Graph};
 use crate::audit::compare::output::{Footprint, Output, Part};
 use crate::audit::compare::unit::Id;
+use crate::audit::replay::Depth;
 use crate::audit::report::finding::{Finding, Source};
 use crate::audit::surroundings::directories::Directories;
 use crate::audit::surroundings::factor::{Factor, Influence};
@@ -19,6 +21,8 @@ pub(crate) struct Describer<'a> {
     pub directories: &'a Directories,
     /// The user's directory that the checkout is a copy of.
     pub original: &'a Path,
+    /// The user's files of cargo configuration, the strongest first.
+    pub configuration: Vec<PathBuf>,
     /// When the audit began, in seconds since 1970.
     pub started: u64,
 }
@@ -50,7 +54,30 @@ impl Describer<'_> {
             .collect();
         also.sort();
         also.dedup();
-        let caller = (culprit.package != unit.package).then(|| unit.package.clone());
+        let is_named = suspect.candidates.is_empty()
+            && match suspect.mechanism {
+                Mechanism::Flags => false,
+                Mechanism::Expansion => !suspect.observations.is_empty(),
+                Mechanism::Compiler => influence != Influence::Unknown || !unit.call().links(),
+                _ => true,
+            };
+        let caller = (!is_named || culprit.package != unit.package).then(|| unit.package.clone());
+        let route = match (suspect.mechanism, suspect.depth) {
+            (Mechanism::Flags, _) => Route::Flags,
+            (Mechanism::ProcMacro, Depth::Whole) => Route::Tokens,
+            _ => Route::Other,
+        };
+        let source = match route {
+            Route::Flags => self.native_flag(),
+            _ => suspect
+                .source
+                .as_ref()
+                .map(|(file, line)| self.source(suspect.culprit, file, *line)),
+        };
+        if route == Route::Flags && source.is_none() {
+            evidence
+                .push("the flag comes from a variable, such as `RUSTFLAGS` or `CFLAGS`".to_owned());
+        }
         Finding {
             caller: caller.clone(),
             cause: influence.cause(),
@@ -65,47 +92,93 @@ impl Describer<'_> {
                 .map(str::to_owned)
                 .collect(),
             candidates: suspect.candidates.clone(),
-            source: suspect
-                .source
-                .as_ref()
-                .map(|(file, line)| self.source(suspect.culprit, file, *line)),
+            source,
             evidence,
-            fix: advice::fix(&influence, self.is_local(suspect.culprit)),
+            fix: advice::fix(
+                &influence,
+                route,
+                !is_named || self.is_local(suspect.culprit),
+            ),
             neutralised_by_pack: advice::is_neutralised_by_pack(&influence),
-            ..self.blank(suspect.culprit)
+            ..self.blank(is_named.then_some(suspect.culprit))
         }
     }
 
-    /// The finding for `files` that differ by way of `id`, for no reason that an experiment showed.
-    pub fn unexplained(&self, id: Id, files: &[&DifferingFile], open: &[Id]) -> Finding {
-        let mut candidates: Vec<_> = open
-            .iter()
-            .filter(|_| open.len() > 1)
-            .map(|id| self.graph.units[*id].package.clone())
-            .collect();
-        candidates.sort();
-        candidates.dedup();
+    /// The finding for `files` that differ for no reason that an experiment showed. The difference began in
+    /// one of the `origins`. A package is named only if nothing but its own code ran there.
+    pub fn unexplained(&self, files: &[&DifferingFile], origins: &[Id]) -> Finding {
+        let units = &self.graph.units;
+        let mut candidates = BTreeSet::new();
+        for id in origins {
+            let scripts = self
+                .graph
+                .scripts_linked_into(*id)
+                .into_iter()
+                .filter(|id| units[*id].instructs_linker());
+            let involved = self.graph.macros(*id).chain(scripts).chain([*id]);
+            candidates.extend(involved.map(|id| units[id].package.clone()));
+        }
+        let only = if let [only] = origins {
+            Some(*only)
+        } else {
+            None
+        };
+        let named = only.filter(|id| candidates.len() == 1 && !units[*id].call().links());
+        // That the last step of a build differs is no evidence against its package.
+        if named.is_some() || (candidates.len() == 1 && origins == [files[0].unit]) {
+            candidates.clear();
+        }
+        let shown = only.unwrap_or(files[0].unit);
         Finding {
-            summary: "Its output differs between the builds, but no replay showed why.".to_owned(),
-            candidates,
-            chain: self.graph.chain(files[0].unit, id),
+            summary: match named {
+                Some(_) => {
+                    "Its output differs between the builds, but no replay showed why.".to_owned()
+                }
+                None => format!(
+                    "`{}` differs between the builds, but no replay showed why, or which crate is at fault.",
+                    files[0].name
+                ),
+            },
+            caller: named.is_none().then(|| units[shown].package.clone()),
+            candidates: Vec::from_iter(candidates),
+            chain: self.graph.chain(files[0].unit, shown),
             reaches: files.iter().map(|file| file.name.clone()).collect(),
-            mechanism: match self.graph.units[id].call().is_script {
+            mechanism: match units[shown].call().is_script {
                 true => Mechanism::BuildScript,
                 false => Mechanism::Compiler,
             },
-            fix: advice::fix(&Influence::Unknown, true),
-            ..self.blank(id)
+            fix: advice::fix(&Influence::Unknown, Route::Other, true),
+            ..self.blank(named)
         }
     }
 
-    fn blank(&self, id: Id) -> Finding {
-        let unit = &self.graph.units[id];
+    fn blank(&self, culprit: Option<Id>) -> Finding {
+        let unit = culprit.map(|id| &self.graph.units[id]);
         Finding {
-            package: unit.package.clone(),
-            version: unit.call().variable("CARGO_PKG_VERSION"),
+            package: unit.map(|unit| unit.package.clone()),
+            version: unit.map(|unit| unit.call().variable("CARGO_PKG_VERSION")),
             ..Finding::default()
         }
+    }
+
+    /// The line of cargo's configuration that has code compiled for `native`, unless a variable does.
+    fn native_flag(&self) -> Option<Source> {
+        let has_flag = |text: &str| text.contains("=native") && !text.trim_start().starts_with('#');
+        let mut variables = std::env::vars_os();
+        if variables.any(|(name, value)| {
+            name.to_string_lossy().contains("FLAGS") && has_flag(&value.to_string_lossy())
+        }) {
+            return None;
+        }
+        self.configuration.iter().find_map(|file| {
+            let line = dx_core::text::read(file).ok()?.lines().position(has_flag)?;
+            Some(Source {
+                file: paths::below(self.original, file)
+                    .map_or_else(|| file.display().to_string(), |it| it.to_string()),
+                line: Some(line + 1),
+                original: Some(file.clone()),
+            })
+        })
     }
 
     /// Sets the chain: from the unit of a final file, through the one that varies, to the culprit.

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::Investigation;
-use crate::audit::blame::{self, Suspect};
-use crate::audit::compare::unit::Id;
+use crate::audit::blame::{self, Mechanism, Suspect};
+use crate::audit::compare::unit::{Id, Unit};
 use crate::audit::replay::Depth;
-use crate::audit::replay::search::{self, Question};
+use crate::audit::replay::search::{self, Effect, Question};
 use crate::audit::replay::unit_replays::UnitReplays;
 use crate::audit::surroundings::factor::{Factor, Influence, Surroundings};
 use crate::error::Result;
@@ -21,12 +21,9 @@ impl Investigation<'_> {
             if !unit.differing_inputs.is_disjoint(&changed) && self.rebuild(id)? {
                 changed.insert(id);
             }
-            let is_origin = unit.differing_inputs.is_empty();
-            let has_macros = unit.reads_varied_variable
-                || unit
-                    .crates
-                    .iter()
-                    .any(|id| self.replayer.graph.units[*id].is_macro());
+            let is_origin = unit.is_origin();
+            let has_macros =
+                unit.reads_varied_variable || self.replayer.graph.macros(id).next().is_some();
             let mut found = if has_macros {
                 self.examine(id, Depth::Expansion, &[], &mut changed)?
             } else {
@@ -39,7 +36,7 @@ impl Investigation<'_> {
                 .any(|suspect| suspect.influence == Influence::Unknown);
             if unit.call().is_script
                 || (is_origin && found.is_empty())
-                || (is_final && !is_hopeless)
+                || ((is_final || includes_for_macro(unit)) && !is_hopeless)
             {
                 let more = self.examine(id, Depth::Whole, &found, &mut changed)?;
                 found.extend(more);
@@ -47,6 +44,59 @@ impl Investigation<'_> {
             suspects.extend(found);
         }
         Ok(suspects)
+    }
+
+    /// Compiles the units again that were only expanded. That is slow, so it is left until a final file
+    /// lacks an explanation.
+    pub(super) fn examine_the_rest(&mut self, known: &[Suspect]) -> Result<Vec<Suspect>> {
+        let mut suspects = Vec::new();
+        for id in self
+            .on_the_way
+            .difference(&self.compiled)
+            .copied()
+            .collect::<Vec<_>>()
+        {
+            let known: Vec<_> = known.iter().filter(|it| it.unit == id).cloned().collect();
+            let mut changed = BTreeSet::new();
+            suspects.extend(self.examine(id, Depth::Whole, &known, &mut changed)?);
+            // Its dependants were built from what it gave before its noise was held still.
+            for later in Vec::from_iter(self.on_the_way.range(id + 1..).copied()) {
+                if !self.replayer.graph.units[later]
+                    .differing_inputs
+                    .is_disjoint(&changed)
+                    && self.rebuild(later)?
+                {
+                    changed.insert(later);
+                }
+            }
+        }
+        Ok(suspects)
+    }
+
+    /// The suspect for a unit whose output changes without its `-C target-cpu=native`.
+    pub(super) fn examine_native_flag(&mut self, id: Id) -> Result<Option<Suspect>> {
+        let surroundings = self.replayer.bases[id].varying([&Factor::NativeFlag]);
+        let baseline = self.replayer.current(id)?;
+        let run = self
+            .replayer
+            .run(id, Depth::Whole, &surroundings.clone().into())?;
+        let Some(output) = run
+            .map(|run| run.output)
+            .filter(|output| *output != baseline)
+        else {
+            return Ok(None);
+        };
+        self.baselines.insert((id, true), baseline);
+        let effect = Effect {
+            influence: Influence::Factor(Factor::NativeFlag),
+            also: Vec::new(),
+            surroundings,
+            output,
+        };
+        Ok(Some(Suspect {
+            mechanism: Mechanism::Flags,
+            ..Suspect::new(id, Depth::Whole, &effect)
+        }))
     }
 
     /// Rebuilds a unit from its current inputs, and says whether that changed it.
@@ -68,6 +118,7 @@ impl Investigation<'_> {
         known: &[Suspect],
         changed: &mut BTreeSet<Id>,
     ) -> Result<Vec<Suspect>> {
+        self.compiled.extend((depth == Depth::Whole).then_some(id));
         let (replayer, unit) = (&self.replayer, &self.replayer.graph.units[id]);
         let is_known = |factor: &Factor| {
             let covers = |other: &Factor| {
@@ -86,10 +137,13 @@ impl Investigation<'_> {
             .call()
             .directory
             .starts_with(replayer.directories(&Surroundings::default()).checkout);
-        let applies = |factor: &&Factor| {
-            is_checked_out || !matches!(factor, Factor::SourceTimes | Factor::SourceModes)
+        let applies = |factor: &&Factor| match factor {
+            Factor::SourceTimes | Factor::SourceModes => is_checked_out,
+            // It changes every crate alike, and is tried by itself.
+            Factor::NativeFlag => false,
+            _ => true,
         };
-        let is_origin = unit.differing_inputs.is_empty();
+        let is_origin = unit.is_origin();
         let question = Question {
             base: replayer.bases[id].clone(),
             factors: unit
@@ -151,4 +205,14 @@ impl Investigation<'_> {
         }
         Ok(suspects)
     }
+}
+
+/// Whether rustc includes a file, other than Rust source, that a macro has looked at. The macro then wrote
+/// the file's path, which an expansion does not show.
+fn includes_for_macro(unit: &Unit) -> bool {
+    let is_included = |file: &std::path::Path| {
+        file.extension().is_none_or(|ending| ending != "rs")
+            && unit.dep_info.sources.iter().any(|source| source == file)
+    };
+    unit.first.files_used().any(is_included)
 }

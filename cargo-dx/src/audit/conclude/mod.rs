@@ -7,31 +7,26 @@ mod advice;
 pub(super) mod describe;
 mod examine;
 mod reach;
+mod tally;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub(crate) use tally::Conclusion;
+
 use self::describe::Describer;
 use self::reach::Reach;
-use crate::audit::blame::Suspect;
+use self::tally::Tally;
+use crate::audit::blame::{Mechanism, Suspect};
 use crate::audit::compare::graph::DifferingFile;
 use crate::audit::compare::output::{Output, Part};
 use crate::audit::compare::unit::Id;
 use crate::audit::replay::{Depth, Experiment, Replayer};
-use crate::audit::report::coverage::NotTried;
+
 use crate::audit::report::excerpt::{Excerpt, Excerpter};
 use crate::audit::report::finding::{Finding, Harmless};
 use crate::audit::surroundings::factor::Influence;
 use crate::build::Cause;
 use crate::error::Result;
-
-/// What became of each difference on a way to a final file.
-#[derive(Debug, Default)]
-pub(crate) struct Conclusion {
-    pub findings: Vec<Finding>,
-    pub harmless: Vec<Harmless>,
-    /// Those that could not be followed, and that no finding speaks of.
-    pub loose_ends: Vec<NotTried>,
-}
 
 pub(crate) struct Investigation<'a> {
     replayer: Replayer<'a>,
@@ -39,6 +34,8 @@ pub(crate) struct Investigation<'a> {
     describer: &'a Describer<'a>,
     /// The units that differ on a way to a final file.
     on_the_way: BTreeSet<Id>,
+    /// The units whose whole step has been searched, and not only its expansion.
+    compiled: BTreeSet<Id>,
     /// What suspects' outputs are compared with.
     baselines: BTreeMap<(Id, bool), Output>,
     /// The user's variables that a unit's output depends on.
@@ -61,6 +58,7 @@ impl<'a> Investigation<'a> {
             differing_files,
             describer,
             on_the_way,
+            compiled: BTreeSet::new(),
             baselines: BTreeMap::new(),
             secrets: BTreeMap::new(),
             unsteady: BTreeSet::new(),
@@ -68,46 +66,20 @@ impl<'a> Investigation<'a> {
     }
 
     pub fn run(mut self) -> Result<Conclusion> {
+        let mut tally = Tally::default();
         let mut suspects = self.examine_all()?;
-        // Noise first, since it casts doubt on other experiments.
-        suspects.sort_by_key(|suspect| suspect.influence != Influence::Unknown);
-        let (mut findings, mut harmless, mut open) =
-            (Vec::<Finding>::new(), Vec::new(), BTreeSet::new());
-        let mut undecided = BTreeSet::new();
-        for suspect in &suspects {
-            let mut finding = self
-                .describer
-                .finding(suspect, &self.baselines[&key(suspect)]);
-            let twin = findings
+        self.try_all(&mut suspects, &mut tally)?;
+        // One crate is enough to show the flag at fault, and the last is the cheapest to follow.
+        for id in self.on_the_way.clone().into_iter().rev() {
+            let is_shown = tally
+                .findings
                 .iter()
-                .position(|other| other.is_same_fault(&finding));
-            let is_all_explained = self
-                .differing_files
-                .iter()
-                .all(|file| is_reached(file, &findings));
-            if twin.is_some() && is_all_explained && finding.variables.is_empty() {
-                continue;
-            }
-            match (self.reach(suspect)?, twin) {
-                (Reach::Finals(files, _), Some(twin)) => {
-                    findings[twin].absorb(finding.variables, files.iter().map(|file| &file.name))
-                }
-                (Reach::Finals(files, in_artifact), None) => {
-                    self.describer
-                        .trace_back(&mut finding, suspect, files[0].unit);
-                    finding.absorb(Vec::new(), files.iter().map(|file| &file.name));
-                    (finding.excerpt, finding.in_artifact) =
-                        (self.excerpt(suspect)?, Some(*in_artifact));
-                    findings.push(finding);
-                }
-                (Reach::Nothing, _) => harmless.push(Harmless {
-                    package: finding.package,
-                    cause: finding.cause,
-                }),
-                (Reach::Undecided, _) => {
-                    open.insert(suspect.unit);
-                    undecided.insert((finding.package, finding.cause));
-                }
+                .any(|it| it.mechanism == Mechanism::Flags);
+            if self.replayer.graph.units[id].lost_native_flag()
+                && !(is_shown && tally.explains(self.differing_files))
+                && let Some(suspect) = self.examine_native_flag(id)?
+            {
+                self.try_one(&suspect, &mut tally)?;
             }
         }
         for id in self.unexplained(&suspects) {
@@ -116,38 +88,66 @@ impl<'a> Investigation<'a> {
                 Cause::Unknown,
             );
             match self.reach_of_second_build(id)? {
-                Reach::Finals(files, _) => findings.push(self.unknown(&files, &[id].into())?),
-                Reach::Nothing => harmless.push(Harmless { package, cause }),
-                Reach::Undecided => {
-                    open.insert(id);
-                    undecided.insert((package, cause));
-                }
+                Reach::Finals(files, _) => tally.findings.push(self.unknown(&files, &[id].into())?),
+                Reach::Nothing => tally.harmless.push(Harmless { package, cause }),
+                Reach::Undecided => tally.leave_open(id, package, cause),
             }
+        }
+        if !tally.explains(self.differing_files) {
+            let mut more = self.examine_the_rest(&suspects)?;
+            self.try_all(&mut more, &mut tally)?;
         }
         for file in self.differing_files {
-            if !is_reached(file, &findings) {
-                findings.push(self.unknown(&[file], &open)?);
+            if !tally.explains([file]) {
+                tally.findings.push(self.unknown(&[file], &tally.open)?);
             }
         }
-        harmless.retain(|it| {
-            !findings
-                .iter()
-                .any(|finding| (&finding.package, finding.cause) == (&it.package, it.cause))
-        });
-        harmless.sort();
-        harmless.dedup();
-        findings.sort_by(|a, b| (&a.package, a.cause).cmp(&(&b.package, b.cause)));
-        Ok(Conclusion {
-            loose_ends: loose_ends(undecided, &findings),
-            findings,
-            harmless,
-        })
+        Ok(tally.conclude())
+    }
+
+    fn try_all(&mut self, suspects: &mut [Suspect], tally: &mut Tally) -> Result<()> {
+        // Noise first, since it casts doubt on other experiments.
+        suspects.sort_by_key(|suspect| suspect.influence != Influence::Unknown);
+        suspects
+            .iter()
+            .try_for_each(|suspect| self.try_one(suspect, tally))
+    }
+
+    /// Follows a suspect's change to the final files, unless that can show nothing new.
+    fn try_one(&mut self, suspect: &Suspect, tally: &mut Tally) -> Result<()> {
+        let mut finding = self
+            .describer
+            .finding(suspect, &self.baselines[&key(suspect)]);
+        let twin = tally
+            .findings
+            .iter()
+            .position(|other| other.is_same_fault(&finding));
+        if twin.is_some() && tally.explains(self.differing_files) && finding.variables.is_empty() {
+            return Ok(());
+        }
+        let (package, cause) = (finding.nearest_package(), finding.cause);
+        match (self.reach(suspect)?, twin) {
+            (Reach::Finals(files, _), Some(twin)) => {
+                tally.findings[twin].absorb(finding.variables, files.iter().map(|file| &file.name))
+            }
+            (Reach::Finals(files, in_artifact), None) => {
+                self.describer
+                    .trace_back(&mut finding, suspect, files[0].unit);
+                finding.absorb(Vec::new(), files.iter().map(|file| &file.name));
+                (finding.excerpt, finding.in_artifact) =
+                    (self.excerpt(suspect)?, Some(*in_artifact));
+                tally.findings.push(finding);
+            }
+            (Reach::Nothing, _) => tally.harmless.push(Harmless { package, cause }),
+            (Reach::Undecided, _) => tally.leave_open(suspect.unit, package, cause),
+        }
+        Ok(())
     }
 
     /// The units that differ from equal inputs, and that no replay made differ.
     fn unexplained(&self, suspects: &[Suspect]) -> BTreeSet<Id> {
         let is_open = |id: &Id| {
-            self.replayer.graph.units[*id].differing_inputs.is_empty()
+            self.replayer.graph.units[*id].is_origin()
                 && suspects.iter().all(|suspect| suspect.unit != *id)
         };
         self.on_the_way.iter().copied().filter(is_open).collect()
@@ -192,8 +192,7 @@ impl<'a> Investigation<'a> {
         }))
     }
 
-    /// The finding for final files that differ for no known cause. It names one of the `open` units
-    /// only if there is no other.
+    /// The finding for final files that differ for no known cause, by way of the `open` units.
     fn unknown(&self, files: &[&DifferingFile], open: &BTreeSet<Id>) -> Result<Finding> {
         let graph = self.replayer.graph;
         let open: Vec<_> = graph
@@ -206,7 +205,7 @@ impl<'a> Investigation<'a> {
         } else {
             files[0].unit
         };
-        let mut finding = self.describer.unexplained(id, files, &open);
+        let mut finding = self.describer.unexplained(files, &open);
         // No experiment has said whether a variable is in it.
         let excerpter = Excerpter {
             is_exposed: true,
@@ -222,32 +221,6 @@ impl<'a> Investigation<'a> {
     }
 }
 
-fn loose_ends(undecided: BTreeSet<(String, Cause)>, findings: &[Finding]) -> Vec<NotTried> {
-    let is_named = |(package, cause): &(String, Cause)| {
-        findings.iter().any(|finding| {
-            (finding.package == *package || finding.candidates.contains(package))
-                && [*cause, Cause::Unknown].contains(&finding.cause)
-        })
-    };
-    let describe = |(package, cause)| NotTried {
-        cause,
-        reason: format!(
-            "whether what varies in `{package}` reaches a final file: no replay could tell"
-        ),
-    };
-    undecided
-        .into_iter()
-        .filter(|it| !is_named(it))
-        .map(describe)
-        .collect()
-}
-
 fn key(suspect: &Suspect) -> (Id, bool) {
     (suspect.unit, suspect.depth == Depth::Whole)
-}
-
-fn is_reached(file: &DifferingFile, findings: &[Finding]) -> bool {
-    findings
-        .iter()
-        .any(|finding| finding.reaches.contains(&file.name))
 }

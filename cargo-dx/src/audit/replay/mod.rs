@@ -6,6 +6,8 @@
 
 mod propagate;
 pub(super) mod search;
+pub(super) mod seeds;
+pub(super) mod symbols;
 pub(super) mod trace;
 pub(super) mod unit_replays;
 
@@ -21,7 +23,7 @@ use dx_core::{IoContext, Threads};
 pub(crate) use propagate::Replaced;
 
 use crate::audit::builds::call::Call;
-use crate::audit::builds::command::Conditions;
+use crate::audit::builds::command::{Conditions, Scope};
 use crate::audit::builds::directives;
 use crate::audit::builds::timeline::{Phase, Timeline};
 use crate::audit::compare::dep_info::DepInfo;
@@ -34,6 +36,7 @@ use crate::audit::surroundings::relocation::Relocation;
 use crate::audit::surroundings::setup::Setup;
 use crate::audit::surroundings::sources::Sources;
 use crate::error::Result;
+use crate::system::context::Context;
 use crate::system::files;
 use crate::system::interrupt::Supervised;
 use crate::system::progress::Task;
@@ -52,8 +55,8 @@ pub(crate) struct Experiment {
     pub surroundings: Surroundings,
     /// The file names of macros that get other surroundings than the rest of rustc.
     pub scope: Option<(Vec<String>, Surroundings)>,
-    /// Writes of this text are traced.
-    pub needle: Option<String>,
+    /// Settings that tell the preload library what else to trace.
+    pub watch: Vec<(&'static str, String)>,
 }
 
 impl From<Surroundings> for Experiment {
@@ -91,7 +94,36 @@ pub(crate) struct Replayer<'a> {
     pub bases: Vec<Surroundings>,
 }
 
-impl Replayer<'_> {
+impl<'a> Replayer<'a> {
+    pub fn new(
+        setup: &'a Setup,
+        graph: &'a Graph,
+        name: &'a str,
+        sources: &'a Sources,
+        timeline: &'a Timeline,
+        context: &Context,
+    ) -> Self {
+        let base = |unit: &Unit| Surroundings {
+            keeps_variables: unit.second.surroundings.keeps_variables,
+            ..Surroundings::default()
+        };
+        Self {
+            setup,
+            graph,
+            name,
+            sources,
+            timeline,
+            progress: context.progress().begin("Replaying", None),
+            threads: context.threads(),
+            directives: graph
+                .units
+                .iter()
+                .map(|unit| unit.directives[0].clone())
+                .collect(),
+            bases: graph.units.iter().map(base).collect(),
+        }
+    }
+
     pub fn directories(&self, surroundings: &Surroundings) -> Directories {
         Directories::new(&self.setup.scratch, self.name, surroundings)
     }
@@ -115,20 +147,19 @@ impl Replayer<'_> {
         if depth == Depth::Expansion {
             only_expand(&mut call, &dep_info);
         }
-        let scoped_call = experiment
-            .scope
-            .as_ref()
-            .map(|(_, surroundings)| self.call(id, surroundings));
+        let here = self.directories(&experiment.surroundings);
         let scope = experiment
             .scope
             .as_ref()
-            .zip(scoped_call.as_ref())
-            .map(|((libraries, surroundings), call)| (&libraries[..], call, surroundings));
-        let conditions = Conditions {
-            trace: Some(&trace),
-            needle: experiment.needle.as_deref(),
-            scope,
-        };
+            .map(|(libraries, surroundings)| Scope {
+                libraries,
+                call: self.call(id, surroundings),
+                surroundings,
+                moved: here.relocation_to(&self.directories(surroundings)),
+            });
+        let mut watch = experiment.watch.clone();
+        watch.push(("trace", trace.display().to_string()));
+        let conditions = Conditions { watch, scope };
         let mut command = self
             .setup
             .command(&call, &experiment.surroundings, &conditions)?;
@@ -162,9 +193,7 @@ impl Replayer<'_> {
             _ if !succeeded => None,
             Depth::Expansion => Some(Output::from([(Part::Expansion, printed)])),
             Depth::Whole => {
-                let back = self
-                    .directories(&experiment.surroundings)
-                    .relocation_to(&self.directories(&Surroundings::default()));
+                let back = here.relocation_to(&self.directories(&Surroundings::default()));
                 let has_links = directives::metadata_prefix(&call).is_some();
                 read_output(
                     unit,

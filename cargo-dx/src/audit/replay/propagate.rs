@@ -1,7 +1,9 @@
 //! Putting another output in a unit's place, carrying it through the dependants, and taking it back.
 
 use std::collections::BTreeSet;
-use std::fs;
+use std::fs::{self, File, Metadata};
+use std::io::{self, Write};
+use std::path::Path;
 
 use dx_core::{IoContext, pipeline};
 
@@ -28,16 +30,10 @@ impl Replayer<'_> {
                 continue;
             };
             // Removed first, because cargo's copy of a final file is a hard link.
-            let permissions = file.metadata().map(|metadata| metadata.permissions());
+            let before = file.metadata().ok();
             let _ = fs::remove_file(file);
             if let Some(bytes) = output.get(part) {
-                fs::create_dir_all(file.parent().unwrap_or(file))
-                    .and_then(|()| fs::write(file, bytes))
-                    .cannot("write", file)?;
-                permissions
-                    .into_iter()
-                    .try_for_each(|permissions| fs::set_permissions(file, permissions))
-                    .cannot("write", file)?;
+                write_like(file, bytes, before).cannot("write", file)?;
             }
         }
         Ok(Some(old))
@@ -100,4 +96,15 @@ impl Replayer<'_> {
             .rev()
             .try_for_each(|(id, old)| self.install(*id, old).map(drop))
     }
+}
+
+/// The file keeps its mode, and its time too: a macro may embed that.
+fn write_like(path: &Path, bytes: &[u8], before: Option<Metadata>) -> io::Result<()> {
+    fs::create_dir_all(path.parent().unwrap_or(path))?;
+    let mut file = File::create(path)?;
+    file.write_all(bytes)?;
+    before.map_or(Ok(()), |before| {
+        file.set_permissions(before.permissions())?;
+        file.set_modified(before.modified()?)
+    })
 }

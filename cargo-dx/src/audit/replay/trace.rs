@@ -1,13 +1,7 @@
 //! What a replay asked of the system, as the preload library saw it. Experiments decide the
 //! cause. The trace then tells whose code asked for it.
 
-use std::path::Path;
-
-use object::{Object, ObjectSegment};
-
 use crate::audit::surroundings::factor::{Factor, Influence, Noise};
-
-const STANDARD_CRATES: [&str; 4] = ["std", "core", "alloc", "proc_macro"];
 
 /// One call.
 #[derive(Debug)]
@@ -17,9 +11,9 @@ pub(crate) struct Event<'a> {
     /// The file name of the executable or library that made the call.
     pub object: &'a str,
     pub call: &'a str,
-    detail: &'a str,
+    pub detail: &'a str,
     /// Offsets into the object, innermost first.
-    stack: &'a str,
+    pub stack: &'a str,
 }
 
 pub(crate) fn events(trace: &str) -> impl Iterator<Item = Event<'_>> {
@@ -44,7 +38,8 @@ impl<'a> Event<'a> {
                 &["clock_gettime", "gettimeofday", "time", "timespec_get"]
             }
             Influence::Factor(Factor::Randomness) => &["getrandom", "getentropy"],
-            Influence::Factor(Factor::BuildPath | Factor::CargoHome) => &["getcwd"],
+            Influence::Factor(Factor::BuildPath | Factor::CargoHome) => &["getcwd", "realpath"],
+            Influence::Factor(Factor::Processor) => &["cpuid", "native", "/proc/cpuinfo"],
             Influence::Factor(Factor::User) => &[
                 "getuid", "geteuid", "getgid", "getegid", "getpwuid", "getpwnam", "getgrgid",
                 "getlogin",
@@ -67,7 +62,7 @@ impl<'a> Event<'a> {
                 "pthread_create",
                 "/proc/cpuinfo",
             ],
-            Influence::Factor(Factor::SourceTimes | Factor::SourceModes)
+            Influence::Factor(Factor::SourceTimes | Factor::SourceModes | Factor::WrittenTimes)
             | Influence::Noise(Noise::OutputTimes) => &["stat"],
             Influence::Noise(Noise::Urandom) => &["/dev/urandom", "/dev/random"],
             Influence::Noise(Noise::ProcessId) => &["getpid", "getppid"],
@@ -108,95 +103,15 @@ impl<'a> Event<'a> {
             "spawn" => format!("ran `{}`", self.started().unwrap_or_default()),
             "open" => format!("opened `{}`", self.detail),
             "create" => "created a file".to_owned(),
+            "cpuid" => "asked the processor for its features".to_owned(),
+            "native" => format!("was given `{}`", self.detail),
             "stopwatch" => "read the monotonic clock".to_owned(),
             call => format!("called `{call}`"),
         }
     }
 }
 
-/// The functions of a build script or macro, by address.
-pub(crate) struct Symbols(Vec<(u64, String)>);
-
-impl Symbols {
-    pub fn read(file: &Path) -> Self {
-        let bytes = std::fs::read(file).unwrap_or_default();
-        let Ok(object) = object::File::parse(&*bytes) else {
-            return Self(Vec::new());
-        };
-        let base = object
-            .segments()
-            .next()
-            .map_or(0, |segment| segment.address());
-        Self(
-            object
-                .symbol_map()
-                .symbols()
-                .iter()
-                .map(|symbol| {
-                    (
-                        symbol.address().saturating_sub(base),
-                        symbol.name().to_owned(),
-                    )
-                })
-                .collect(),
-        )
-    }
-
-    /// The functions from the last one of `own_crate` to the call into the standard library.
-    pub fn path_to(&self, event: &Event<'_>, own_crate: &str) -> Vec<String> {
-        let name = |offset: &str| {
-            let offset = u64::from_str_radix(offset, 16).ok()?;
-            let (_, name) = self.0.get(
-                self.0
-                    .partition_point(|(address, _)| *address < offset)
-                    .checked_sub(1)?,
-            )?;
-            Some(format!("{:#}", rustc_demangle::demangle(name)))
-        };
-        let mut stack: Vec<_> = event.stack.split_whitespace().filter_map(name).collect();
-        let Some(own) = stack
-            .iter()
-            .position(|function| crate_of(function) == own_crate)
-        else {
-            return Vec::new();
-        };
-        stack.truncate(own + 1);
-        let standard = stack
-            .iter()
-            .take_while(|function| is_standard(function))
-            .count();
-        stack.drain(..standard.saturating_sub(1));
-        stack.reverse();
-        stack
-    }
-}
-
 /// A shell asks for nearly everything as it starts, and reads variables without a call.
 pub(crate) fn is_shell(program: &str) -> bool {
     ["sh", "bash", "dash", "zsh"].contains(&program)
-}
-
-pub(crate) fn crate_of(function: &str) -> &str {
-    function
-        .trim_start_matches(['<', '&'])
-        .split("::")
-        .next()
-        .unwrap_or_default()
-}
-
-/// Leaves out the standard library's functions, but for the last.
-pub(crate) fn without_detours(mut path: Vec<String>) -> Vec<String> {
-    let last = path.pop();
-    path.retain(|function| !is_standard(function));
-    path.extend(last);
-    path
-}
-
-/// Whether `function` is one of std's own workings, which tell the reader nothing.
-pub(crate) fn is_inside_std(function: &str) -> bool {
-    function.trim_start_matches('<').starts_with("std::sys::")
-}
-
-fn is_standard(function: &str) -> bool {
-    STANDARD_CRATES.contains(&crate_of(function)) || !function.contains("::")
 }

@@ -7,6 +7,7 @@ use serde::Serialize;
 use crate::audit::builds::call::RecordedCall;
 use crate::audit::surroundings::directories::Directories;
 use crate::audit::surroundings::factor::Factor;
+use crate::audit::surroundings::processor;
 use crate::audit::surroundings::setup::{
     CANARY, FIRST_LOCALE, HOSTS, SECOND_LANGUAGE, SECOND_UID, Setup, UMASKS, USERS, ZONE_NAMES,
     ZONES,
@@ -26,6 +27,36 @@ pub(crate) struct Varied {
 pub(crate) struct NotTried {
     pub cause: Cause,
     pub reason: String,
+}
+
+impl NotTried {
+    /// For `packages` whose steps that draw random numbers were not replayed under every seed.
+    pub fn all_seeds(packages: &BTreeSet<String>) -> Option<Self> {
+        let reason = format!(
+            "enough seeds to be sure of small hash maps in {}: replays were slow or failed; `--all-seeds` takes the time",
+            quoted(packages)
+        );
+        (!packages.is_empty()).then_some(Self {
+            cause: Cause::Randomness,
+            reason,
+        })
+    }
+
+    /// For `packages` whose output changed in some replays, and in no build.
+    pub fn seen_only_in_replays(packages: &BTreeSet<String>) -> Option<Self> {
+        let reason = format!(
+            "whether what varies in {} reaches a final file: it showed in replays, but in no build",
+            quoted(packages)
+        );
+        (!packages.is_empty()).then_some(Self {
+            cause: Cause::Randomness,
+            reason,
+        })
+    }
+}
+
+fn quoted(packages: &BTreeSet<String>) -> String {
+    Vec::from_iter(packages.iter().map(|name| format!("`{name}`"))).join(", ")
 }
 
 pub(crate) fn varied(setup: &Setup, places: &[Directories; 2]) -> Vec<Varied> {
@@ -96,6 +127,18 @@ pub(crate) fn varied(setup: &Setup, places: &[Directories; 2]) -> Vec<Varied> {
                 ),
             ),
             Factor::Parallelism => ("jobs", pair("as asked", "one more")),
+            Factor::WrittenTimes => (
+                "times of generated files",
+                pair("as they are", "398 days earlier"),
+            ),
+            Factor::Processor => (
+                "processor, for build scripts, macros and C compilers",
+                pair("this one", "the plainest of its kind"),
+            ),
+            Factor::NativeFlag => (
+                "rustc's `target-cpu=native`, if it is given",
+                pair("kept", "left out"),
+            ),
             Factor::Canary => (
                 "variables",
                 pair(
@@ -138,9 +181,20 @@ pub(crate) fn not_tried(
                 (Cause::FileOrder, "another order"),
                 (Cause::User, "another user id"),
                 (Cause::Parallelism, "another number of processors"),
+                (
+                    Cause::Processor,
+                    "another processor, except in the flags of rustc",
+                ),
+                (
+                    Cause::Unknown,
+                    "watching which programs and files the build takes",
+                ),
             ]
             .map(|(cause, what)| (cause, format!("{what}: {reason}"))),
         );
+    }
+    if no_preload.is_none() && !processor::can_trap_cpuid() {
+        gaps.push((Cause::Processor, "another processor for code that asks the processor itself: this system cannot trap that".to_owned()));
     }
     if setup.namespace.is_none() {
         let who = if no_preload.is_some() {
@@ -172,16 +226,13 @@ pub(crate) fn not_tried(
             refusers
                 .entry(factor.cause())
                 .or_default()
-                .insert(format!("`{}`", recorded.call.package()));
+                .insert(recorded.call.package());
         }
     }
     gaps.extend(refusers.into_iter().map(|(cause, packages)| {
         (
             cause,
-            format!(
-                "for {}, where the build then fails",
-                Vec::from_iter(packages).join(", ")
-            ),
+            format!("for {}, where the build then fails", quoted(&packages)),
         )
     }));
     gaps.retain(|(cause, _)| !held.contains(cause));

@@ -10,12 +10,13 @@ use crate::build::Cause;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Finding {
-    /// The package whose source needs the fix.
+    /// The package whose source needs the fix. `None` if no package does, or if it is not known which.
     #[serde(rename = "crate")]
-    pub package: String,
-    pub version: String,
+    pub package: Option<String>,
+    pub version: Option<String>,
     pub cause: Cause,
-    /// The package that uses the macro, or whose build script calls the library.
+    /// The package that uses the macro, or whose build script calls the library. Without a
+    /// `package`, the one in which the difference first shows.
     pub caller: Option<String>,
     pub mechanism: Mechanism,
     pub summary: String,
@@ -23,7 +24,7 @@ pub(crate) struct Finding {
     pub also: Vec<Cause>,
     /// The names of the variables at fault.
     pub variables: Vec<String>,
-    /// If not empty, `crate` is only where the difference first shows: the fault is in one of these.
+    /// Without a `package`, those that the evidence fits.
     pub candidates: Vec<String>,
     /// From the package of a final file down to `crate`.
     pub chain: Vec<String>,
@@ -58,14 +59,32 @@ pub(crate) struct Harmless {
 }
 
 impl Finding {
+    /// What is at fault, to stand in a sentence.
+    pub fn culprit(&self) -> String {
+        match &self.package {
+            Some(package) => format!("`{package}`"),
+            None if self.mechanism == Mechanism::Flags => "the compiler flags".to_owned(),
+            None if self.candidates.is_empty() => "an unknown crate".to_owned(),
+            None => format!("perhaps `{}`", self.candidates.join("` or `")),
+        }
+    }
+
+    /// The package at fault, or else the one in which the difference first shows.
+    pub fn nearest_package(&self) -> String {
+        self.package
+            .clone()
+            .or(self.caller.clone())
+            .unwrap_or_default()
+    }
+
     pub fn is_same_fault(&self, other: &Self) -> bool {
         (
-            &self.package,
+            self.culprit(),
             &self.version,
             self.cause,
             self.neutralised_by_pack,
         ) == (
-            &other.package,
+            other.culprit(),
             &other.version,
             other.cause,
             other.neutralised_by_pack,

@@ -3,6 +3,7 @@
 pub(super) mod coverage;
 pub(super) mod excerpt;
 pub(super) mod finding;
+pub(super) mod taken;
 
 use std::path::PathBuf;
 
@@ -11,6 +12,7 @@ use serde::Serialize;
 
 use self::coverage::{NotTried, Varied};
 use self::finding::{Finding, Harmless};
+use self::taken::{Origin, Taken};
 use crate::audit::builds::timeline::Step;
 use crate::error::{Code, Failure};
 use crate::system::units;
@@ -26,6 +28,8 @@ pub(crate) struct Audit {
     pub files: Vec<FinalFile>,
     pub findings: Vec<Finding>,
     pub harmless: Vec<Harmless>,
+    /// What the build takes from outside, all of which was the same in both builds.
+    pub takes: Vec<Taken>,
     pub varied: Vec<Varied>,
     pub not_tried: Vec<NotTried>,
     pub seconds: f64,
@@ -49,32 +53,44 @@ pub(crate) struct FinalFile {
 impl Audit {
     /// The verdict in one sentence, without its full stop.
     pub fn verdict(&self) -> String {
-        let differing: Vec<_> = self
-            .files
-            .iter()
-            .filter(|file| !file.identical)
-            .map(|file| format!("`{}`", file.name))
-            .collect();
-        match &differing[..] {
-            [] => format!(
-                "the build repeats: {} came out identical",
-                units::count(self.files.len(), "file")
-            ),
-            _ => format!(
-                "the build does not repeat: {} in {}",
-                units::count(self.findings.len(), "finding"),
-                differing.join(", ")
-            ),
+        if !self.reproducible {
+            let named: Vec<_> = self
+                .findings
+                .iter()
+                .map(|it| format!("{} ({})", it.culprit(), it.cause))
+                .collect();
+            return match named.is_empty() {
+                true => "the build does not repeat: the cause was not found".to_owned(),
+                false => format!("the build does not repeat: {}", named.join(", ")),
+            };
         }
+        let takes = |origin| self.takes.iter().any(|it| it.from == origin);
+        let conditions = [
+            (Origin::Git, ", with this state of git"),
+            (Origin::Network, ", with what the network gave today"),
+        ];
+        let conditions: String = conditions
+            .iter()
+            .filter(|(origin, _)| takes(*origin))
+            .map(|(_, text)| *text)
+            .collect();
+        format!(
+            "the build repeats on this machine{conditions}: {} came out identical",
+            units::count(self.files.len(), "file")
+        )
     }
 
     /// The failure to end with, unless the build repeats.
     pub fn failure(&self) -> Option<Failure> {
+        let mut culprits: Vec<_> = self.findings.iter().map(Finding::culprit).collect();
+        culprits.dedup();
+        let culprits = culprits.join(", ");
         let hint = match self.is_neutralised_by_pack() {
-            true => {
-                "`cargo dx pack` neutralises all of this, so its artifacts do repeat; other builds do not"
-            }
-            false => "apply the fixes, then run the audit again",
+            _ if culprits.is_empty() => "`not tried` says what could not be followed".to_owned(),
+            true => format!(
+                "`cargo dx pack` neutralises all of this, so its artifacts do repeat; for other builds, mend {culprits}"
+            ),
+            false => format!("apply the fixes to {culprits}, then run the audit again"),
         };
         (!self.reproducible)
             .then(|| Failure::new(Code::DiffersBuild, self.verdict()).with_hint(hint))

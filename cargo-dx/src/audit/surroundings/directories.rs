@@ -69,6 +69,10 @@ impl Directories {
         [&self.checkout, &self.target, &self.cargo_home]
     }
 
+    pub fn holds(&self, file: &Path) -> bool {
+        self.places().iter().any(|place| file.starts_with(place))
+    }
+
     /// The places that differ, each with its counterpart in `other`.
     fn differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (&'a Path, &'a Path)> {
         self.places()

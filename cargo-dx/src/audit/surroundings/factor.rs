@@ -22,6 +22,13 @@ pub(crate) enum Factor {
     Parallelism,
     /// The modification times of the project's files, which a checkout sets.
     SourceTimes,
+    /// The times of files that were there before a step began, and that are no older than the build:
+    /// what an earlier step wrote, or cargo checked out.
+    WrittenTimes,
+    /// The model and features of the processor, as build scripts, macros and C compilers find them.
+    Processor,
+    /// Whether rustc is left its `-C target-cpu=native`, where it has that flag.
+    NativeFlag,
     /// The modes of the project's files, which follow the umask of a checkout.
     SourceModes,
     /// The directory of cargo and rustc, as the variables that name them give it.
@@ -38,7 +45,8 @@ pub(crate) enum Factor {
 impl Factor {
     pub fn cause(&self) -> Cause {
         match self {
-            Self::Clock | Self::SourceTimes => Cause::Clock,
+            Self::Clock | Self::SourceTimes | Self::WrittenTimes => Cause::Clock,
+            Self::Processor | Self::NativeFlag => Cause::Processor,
             Self::Randomness => Cause::Randomness,
             Self::BuildPath | Self::ToolchainPath => Cause::BuildPath,
             Self::CargoHome => Cause::CargoHome,
@@ -158,6 +166,8 @@ pub(crate) struct Surroundings {
     pub keeps_variables: bool,
     /// Variables that get a made-up value unless they are varied, so that the output can be shown.
     pub disguised: BTreeSet<String>,
+    /// Which random numbers to use if they are varied, in place of those of the second build.
+    pub seed: Option<u8>,
 }
 
 impl Surroundings {

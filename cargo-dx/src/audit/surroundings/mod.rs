@@ -5,6 +5,7 @@ pub(super) mod directories;
 pub(super) mod factor;
 pub(super) mod inherited;
 pub(super) mod isolate;
+pub(super) mod processor;
 pub(super) mod relocation;
 pub(super) mod setup;
 pub(super) mod sources;

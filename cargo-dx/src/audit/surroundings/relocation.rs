@@ -16,6 +16,10 @@ impl Relocation {
         )
     }
 
+    pub fn pairs(&self) -> &[(String, String)] {
+        &self.0
+    }
+
     pub fn text(&self, text: &str) -> String {
         self.0
             .iter()

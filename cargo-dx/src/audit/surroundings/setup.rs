@@ -1,6 +1,6 @@
 //! Which factors an audit varies, and the value that each has in the first and in the second build.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::factor::{Factor, Noise};
 use super::inherited::{COMMON, Inherited};
 use super::isolate::{self, Namespace};
+use super::processor;
 use crate::build::Cause;
 use crate::error::Code;
 use crate::system::{files, process};
@@ -58,6 +59,9 @@ pub(crate) struct Setup {
     pub declared: BTreeSet<String>,
     /// Where the toolchain really is.
     pub sysroot: PathBuf,
+    /// For some calls, by their `seed_key`, the seed that the
+    /// second build uses, because it is known to change their output.
+    pub seeds: BTreeMap<String, u8>,
     /// All random bytes of both builds follow from this.
     pub key: String,
 }
@@ -82,6 +86,7 @@ impl Setup {
             Factor::LocaleCategories,
             Factor::Parallelism,
             Factor::SourceTimes,
+            Factor::NativeFlag,
             Factor::Canary,
         ]);
         factors.extend(
@@ -95,6 +100,8 @@ impl Setup {
                 Factor::Randomness,
                 Factor::FileOrder,
                 Factor::ZoneFile,
+                Factor::WrittenTimes,
+                Factor::Processor,
             ]
             .into_iter()
             .filter(|_| preload.is_some()),
@@ -127,6 +134,7 @@ impl Setup {
             cpus: [cpus, if cpus == 3 { 2 } else { 3 }],
             declared,
             sysroot: sysroot.to_owned(),
+            seeds: BTreeMap::new(),
             // std keys this hasher from the system's random numbers.
             key: format!(
                 "{:?}",
@@ -210,18 +218,14 @@ impl Setup {
             )?;
         }
         let real = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-        let first: String = real
-            .lines()
-            .skip(1)
-            .take_while(|line| !line.is_empty())
-            .map(|line| format!("{line}\n"))
-            .collect();
-        fs::write(
-            self.stand_in("cpuinfo", 1),
-            (0..self.cpus[1])
-                .map(|cpu| format!("processor\t: {cpu}\n{first}\n"))
-                .collect::<String>(),
-        )?;
+        let plain = processor::plain(&real);
+        fs::write(self.stand_in("plain-cpuinfo", 0), &plain)?;
+        for (name, text) in [("cpuinfo", &real), ("plain-cpuinfo", &plain)] {
+            fs::write(
+                self.stand_in(name, 1),
+                processor::repeated(text, self.cpus[1]),
+            )?;
+        }
         fs::write(
             self.stand_in("cpus", 1),
             format!("0-{}\n", self.cpus[1] - 1),

@@ -32,6 +32,9 @@ pub(crate) struct Args {
     /// Preload no library into the build, for tools that it upsets; fewer things are then varied
     #[arg(long)]
     no_preload: bool,
+    /// Replay even slow steps that draw random numbers under all seeds, whatever that costs
+    #[arg(long)]
+    all_seeds: bool,
     #[command(flatten)]
     selection: Selection,
 }
@@ -41,6 +44,7 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
         selection: args.selection.into(),
         held: args.hold,
         preload: !args.no_preload,
+        all_seeds: args.all_seeds,
     };
     // A page that cannot be written should not cost two builds to find out.
     args.report

@@ -76,21 +76,28 @@ int closedir(DIR *directory) {
     return REAL(closedir)(directory);
 }
 
+#define DISGUISE_TIME(settings, time) \
+    ({ \
+        long since = settings->pin_files_since; \
+        int moves = settings->written_shift && time.tv_sec >= settings->written_from && \
+                    time.tv_sec + time.tv_nsec / 1e9L < settings->written_until / 1e9L; \
+        if (since && time.tv_sec >= since) time.tv_sec = since, time.tv_nsec = 0; \
+        if (moves) time.tv_sec += settings->written_shift; \
+    })
+
 /* A changed user id must own the user's files, or libgit2 and others refuse them. */
 #define DISGUISE(caller, result, owner, group, access, change, modification) \
     ({ \
         long outcome = (result); \
         const struct settings *settings = outcome == 0 ? asked(caller, "stat") : &untouched; \
         if (settings->uid && owner == KERNEL(geteuid, 0, 0, 0, 0)) owner = group = settings->uid; \
-        long since = settings->pin_files_since; \
-        if (since && access.tv_sec >= since) access.tv_sec = since, access.tv_nsec = 0; \
-        if (since && change.tv_sec >= since) change.tv_sec = since, change.tv_nsec = 0; \
-        if (since && modification.tv_sec >= since) modification.tv_sec = since, modification.tv_nsec = 0; \
+        DISGUISE_TIME(settings, access), DISGUISE_TIME(settings, change), DISGUISE_TIME(settings, modification); \
         outcome; \
     })
 
 static int stat_at(const void *caller, int at, const char *path, void *room, int flags) {
     struct stat *into = room;
+    note_file(caller, path);
     return DISGUISE(caller, KERNEL(newfstatat, at, path, into, flags), into->st_uid, into->st_gid,
                     into->st_atim, into->st_ctim, into->st_mtim);
 }
@@ -113,8 +120,10 @@ STAT_HOOK(__fxstatat, (int version, int at, const char *path, void *into, int fl
 
 #if __GLIBC_PREREQ(2, 28)
 int statx(int at, const char *path, int flags, unsigned wanted, struct statx *into) {
+    note_file(CALLER, path);
     long result = DISGUISE(CALLER, kernel(SYS_statx, at, (long)path, flags, wanted, (long)into, 0), into->stx_uid,
                            into->stx_gid, into->stx_atime, into->stx_ctime, into->stx_mtime);
+    if (result == 0) DISGUISE_TIME(settings_for(CALLER), into->stx_btime);
     if (result == 0 && everyone.pin_files_since) into->stx_btime = into->stx_ctime;
     return result;
 }
@@ -122,6 +131,7 @@ int statx(int at, const char *path, int flags, unsigned wanted, struct statx *in
 
 /* A setting `/path=/other` opens the second file in place of the first. */
 static const char *stand_in(const void *caller, const char *path) {
+    note_file(caller, path);
     if (!path || (strncmp(path, "/etc/", 5) && strncmp(path, "/proc/", 6) && strncmp(path, "/sys/", 5))) return path;
     trace(caller, "open", path);
     const struct settings *settings = settings_for(caller);
@@ -178,12 +188,19 @@ FILE *freopen(const char *path, const char *mode, FILE *stream) {
 
 char *getcwd(char *into, size_t size) {
     trace(CALLER, "getcwd", "");
-    return REAL(getcwd)(into, size);
+    return as_moved(CALLER, REAL(getcwd)(into, size), into ? size : 0);
 }
 
-/* Shows which crate of a build script writes the text that differs. */
+static int is_open_as(int file, const char *wanted) {
+    char link[32], path[PATH_MAX] = "";
+    snprintf(link, sizeof link, "/proc/self/fd/%d", file);
+    return wanted && readlink(link, path, sizeof path - 1) > 0 && strcmp(path, wanted) == 0;
+}
+
+/* Shows which crate of a build script writes the text, or the binary file, that differs. */
 ssize_t write(int file, const void *bytes, size_t length) {
     if (is_script && everyone.needle && memmem(bytes, length, everyone.needle, strlen(everyone.needle)))
         trace(CALLER, "write", "");
+    if (is_script && everyone.trace && is_open_as(file, setting(&everyone, "needle_file"))) trace(CALLER, "write", "");
     return KERNEL(write, file, bytes, length, 0);
 }

@@ -23,6 +23,10 @@ pub(crate) const KERNEL: &str = include_str!("kernel.c");
 const SOURCES: &[&str] = &[
     KERNEL,
     include_str!("settings.c"),
+    include_str!("notes.c"),
+    include_str!("moved.c"),
+    include_str!("processor.c"),
+    include_str!("hash_maps.c"),
     include_str!("clock.c"),
     include_str!("random.c"),
     include_str!("identity.c"),
@@ -90,6 +94,10 @@ pub(crate) fn build(directory: &Path, host: &str, rustc: &Path) -> Result<PathBu
 /// | `pin_*` | Answer one kind of call with a fixed value |
 /// | `trace`, `script`, `needle` | Where to note calls, which program is the build script, and which of its writes to note |
 /// | `scope`, `scoped` | Libraries, each after a `/`, whose calls are answered from the other settings |
+/// | `needle_file` | Writes to this file are noted too |
+/// | `notes`, `target`, `own` | Where to note what is taken from outside, the target directory, and a script's `OUT_DIR` |
+/// | `written_from`, `written_until`, `written_shift` | File times from that second until that nanosecond move by so many seconds |
+/// | `plain_processor`, `moved`, `to`, `map_*` | See processor.c, moved.c and hash_maps.c |
 /// | `set`, `unset` | How the environment differs for those libraries |
 #[derive(Debug, Default)]
 pub(crate) struct Settings(String);

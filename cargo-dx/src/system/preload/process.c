@@ -16,12 +16,14 @@ static int overrides(const struct settings *settings, const char *name, size_t l
 char *getenv(const char *name) {
     const char *value;
     trace(CALLER, "getenv", name);
+    note_variable(CALLER, name);
     int overridden = everyone.scope && overrides(settings_for(CALLER), name, strlen(name), &value);
     return (char *)(overridden ? value : find_variable(name));
 }
 
 static char *const *environment_of_child(const void *caller, const char *program, char *const *inherited) {
     trace(caller, "spawn", program);
+    note_program(caller, program);
     if (!inherited || settings_for(caller) != &in_scope) return inherited;
     size_t count = 0;
     while (inherited[count]) count++;

@@ -29,8 +29,9 @@ static void fill_from_seed(const char *seed, unsigned char *into, size_t length,
 static ssize_t random_bytes(const void *caller, const char *call, void *into, size_t length, unsigned flags) {
     static uint32_t blocks;
     const struct settings *settings = asked(caller, call);
+    note_randomness(caller, length, flags);
     if (!settings->seed || uses_network) return KERNEL(getrandom, into, length, flags, 0);
-    fill_from_seed(settings->seed, into, length, &blocks);
+    fill_from_seed(settings->seed, into, length, stream_of(caller, &blocks));
     return length;
 }
 

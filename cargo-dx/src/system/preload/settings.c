@@ -9,6 +9,7 @@
 struct settings {
     long clock, tick, order, uid, cpus, stagger;
     long pin_urandom, pin_pid, pin_stopwatch, pin_threads, pin_files_since;
+    long written_from, written_until, written_shift;
     const char *seed, *user, *home, *host, *kernel, *scratch, *script, *trace, *needle, *scope, *scoped;
     const char *entries, *end; /* The whole file: `key=value`, each ended by NUL. */
 };
@@ -49,16 +50,16 @@ static void parse(const char *path, struct settings *into) {
 #define TEXT(key) if ((value = value_of(entry, #key))) parsed.key = value;
         NUMBER(clock) NUMBER(tick) NUMBER(order) NUMBER(uid) NUMBER(cpus) NUMBER(stagger)
         NUMBER(pin_urandom) NUMBER(pin_pid) NUMBER(pin_stopwatch) NUMBER(pin_threads)
-        NUMBER(pin_files_since)
+        NUMBER(pin_files_since) NUMBER(written_from) NUMBER(written_until) NUMBER(written_shift)
         TEXT(seed) TEXT(user) TEXT(home) TEXT(host) TEXT(kernel)
         TEXT(scratch) TEXT(script) TEXT(trace) TEXT(needle) TEXT(scope) TEXT(scoped)
     }
     /* These compare the clock with the times of files, which the kernel stamps truly. */
     const char *program = program_invocation_short_name;
     if (!strcmp(program, "make") || !strcmp(program, "gmake") || !strcmp(program, "ninja"))
-        parsed.clock = parsed.pin_files_since = 0;
-    /* git keeps owners in its index, and would call an untouched tree dirty. */
-    if (!strcmp(program, "git")) parsed.uid = 0;
+        parsed.clock = parsed.pin_files_since = parsed.written_shift = 0;
+    /* git keeps owners and times in its index, and would call an untouched tree dirty. */
+    if (!strcmp(program, "git")) parsed.uid = parsed.written_shift = 0;
     *into = parsed;
 }
 

@@ -17,10 +17,6 @@ fn with_innocent_macro(directory: &str, manifest: &str, main: &str) -> Sandbox {
     sandbox
 }
 
-fn set(findings: &[&str]) -> BTreeSet<String> {
-    findings.iter().copied().map(str::to_owned).collect()
-}
-
 #[test]
 fn a_macro_is_not_blamed_for_an_env_beside_it() {
     let sandbox = with_innocent_macro(

@@ -1,6 +1,9 @@
 //! `audit`: what it varies, what it leaves behind and how it reports.
 
 mod blame;
+mod hash_maps;
+mod indirect;
+mod machine;
 mod planted;
 
 use std::collections::BTreeSet;
@@ -70,6 +73,64 @@ fn stamped(sandbox: &Sandbox, directory: &str, name: &str, manifest: &str, value
     sandbox.write(
         &format!("{directory}/src/lib.rs"),
         "pub static STAMP: &str = env!(\"STAMP\");",
+    );
+}
+
+fn set(findings: &[&str]) -> BTreeSet<String> {
+    findings.iter().copied().map(str::to_owned).collect()
+}
+
+/// A project `app` that prints the `STAMP` of each of `packages`, which are directories in it.
+fn printing(sandbox: &Sandbox, packages: &[&str]) {
+    let prints = packages.iter().map(|name| format!("dbg!({name}::STAMP);"));
+    sandbox
+        .package(
+            "project",
+            "app",
+            &dependencies("dependencies", "", packages),
+        )
+        .write(
+            "project/src/main.rs",
+            format!("fn main() {{ {} }}", prints.collect::<String>()),
+        )
+        .lock("project");
+}
+
+/// A `table` of a manifest, with each of `packages` at its name after `prefix`.
+fn dependencies(table: &str, prefix: &str, packages: &[&str]) -> String {
+    let lines = packages
+        .iter()
+        .map(|name| format!("{name} = {{ path = '{prefix}{name}' }}\n"));
+    format!("[{table}]\n{}", lines.collect::<String>())
+}
+
+fn library(sandbox: &Sandbox, name: &str, manifest: &str, source: &str) {
+    sandbox
+        .package(&format!("project/{name}"), name, manifest)
+        .write(&format!("project/{name}/src/lib.rs"), source);
+}
+
+/// A macro `name::it!` that expands to the source text that `body` gives. It has its `input` as text.
+fn proc_macro(sandbox: &Sandbox, name: &str, body: &str) {
+    let source = format!(
+        "#[proc_macro] pub fn it(input: proc_macro::TokenStream) -> proc_macro::TokenStream {{
+            let input = input.to_string(); let _ = &input; let text: String = {{ {body} }}; text.parse().unwrap() }}"
+    );
+    library(sandbox, name, "[lib]\nproc-macro = true", &source);
+}
+
+/// A package whose build script has the body `main`, and may call the `libraries`. It sets `STAMP`.
+fn scripted(sandbox: &Sandbox, name: &str, libraries: &[&str], main: &str) {
+    let manifest = dependencies("build-dependencies", "../", libraries);
+    library(
+        sandbox,
+        name,
+        &manifest,
+        r#"pub static STAMP: &str = env!("STAMP");"#,
+    );
+    sandbox.write(
+        &format!("project/{name}/build.rs"),
+        format!("fn main() {{ {main} }}"),
     );
 }
 

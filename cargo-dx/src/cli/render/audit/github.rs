@@ -23,8 +23,10 @@ impl Audit {
         let source = finding.source.as_ref();
         let own = source.and_then(|source| Some((source.original.clone()?, source.line)));
         let (file, line) = own.unwrap_or_else(|| {
-            let line =
-                github::line_in_lock_file(&self.lock_file, &finding.package, &finding.version);
+            let package = finding.package.as_ref().zip(finding.version.as_ref());
+            let line = package.and_then(|(name, version)| {
+                github::line_in_lock_file(&self.lock_file, name, version)
+            });
             (self.lock_file.clone(), line)
         });
         Annotation {
@@ -33,7 +35,8 @@ impl Audit {
             line,
             title: format!(
                 "{} is not reproducible ({})",
-                finding.package, finding.cause
+                finding.package.as_deref().unwrap_or("The build"),
+                finding.cause
             ),
             message: vec![
                 finding.summary.clone(),

@@ -15,6 +15,7 @@ pub(super) struct View<'a> {
     audit: &'a Audit,
     verdict: String,
     findings: Vec<FindingView<'a>>,
+    takes: Vec<(&'a str, String)>,
     /// Of each final file.
     sizes: Vec<String>,
     timeline: Timeline,
@@ -24,6 +25,7 @@ pub(super) struct View<'a> {
 struct FindingView<'a> {
     #[serde(flatten)]
     finding: &'a Finding,
+    heading: String,
     tone: Tone,
     excerpts: Vec<ExcerptView>,
     remarks: Vec<(&'static str, String)>,
@@ -53,7 +55,7 @@ impl Audit {
     pub(super) fn view(&self) -> View<'_> {
         let verdict = self.verdict();
         let (tone, title) = match self.reproducible {
-            true => (Tone::Good, "Reproducible"),
+            true => (Tone::Good, "Reproducible on this machine"),
             false => (Tone::Bad, "Not reproducible"),
         };
         let detail = verdict.split_once(": ").map_or(&*verdict, |(_, it)| it);
@@ -77,6 +79,7 @@ impl Audit {
                 .iter()
                 .map(|file| units::size(file.size as u64))
                 .collect(),
+            takes: self.takes_in_words(true),
             timeline: Timeline::new(self),
         }
     }
@@ -94,6 +97,7 @@ impl<'a> FindingView<'a> {
             .map(|it| ("source", format!("`{it}`")));
         Self {
             finding,
+            heading: finding.heading(),
             tone: if finding.neutralised_by_pack {
                 Tone::Mild
             } else {

@@ -5,9 +5,57 @@ mod html;
 mod terminal;
 mod timeline;
 
-use crate::audit::Finding;
+use crate::audit::{Audit, Finding, Origin, Taken};
+
+/// How many names of one kind a line lists for a crate. `-v`, the page and `--json` have them all.
+const MOST_NAMES: usize = 6;
+
+impl Audit {
+    /// For each package, what it takes from outside.
+    fn takes_in_words(&self, is_complete: bool) -> Vec<(&str, String)> {
+        let most = if is_complete { usize::MAX } else { MOST_NAMES };
+        let in_words =
+            |all: &[Taken]| Vec::from_iter(all.iter().map(|it| it.in_words(most))).join("; ");
+        let packages = self.takes.chunk_by(|a, b| a.package == b.package);
+        packages
+            .map(|all| (all[0].package.as_str(), in_words(all)))
+            .collect()
+    }
+}
+
+impl Taken {
+    fn in_words(&self, most: usize) -> String {
+        let mut names: Vec<_> = self
+            .names
+            .iter()
+            .take(most)
+            .map(|name| format!("`{name}`"))
+            .collect();
+        names.extend(
+            (self.names.len() > most).then(|| format!("and {} more", self.names.len() - most)),
+        );
+        let names = names.join(", ");
+        match self.from {
+            Origin::Git => format!("from git, {names}"),
+            Origin::Network => "something from the network".to_owned(),
+            Origin::Program => format!("programs {names}"),
+            Origin::Library => format!("system libraries {names}"),
+            Origin::File => format!("files {names}"),
+            Origin::Variable => format!("variables {names}"),
+            Origin::Linker => format!("the linker {names}, with its C runtime"),
+        }
+    }
+}
 
 impl Finding {
+    /// The package and its version, or what stands in their place.
+    fn heading(&self) -> String {
+        match self.package.as_ref().zip(self.version.as_ref()) {
+            Some((package, version)) => format!("{package} {version}"),
+            None => self.culprit(),
+        }
+    }
+
     /// What is said of it besides its summary, chain and excerpts.
     fn remarks(&self) -> Vec<(&'static str, String)> {
         let list = |names: &[String]| {
@@ -22,7 +70,8 @@ impl Finding {
             remarks.push((
                 "undecided",
                 format!(
-                    "the difference first shows here, but the fault is likely in one of {}",
+                    "the difference first shows in `{}`, and the evidence fits {}",
+                    self.nearest_package(),
                     list(&self.candidates)
                 ),
             ));

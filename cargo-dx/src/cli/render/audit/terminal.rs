@@ -27,6 +27,9 @@ impl Audit {
                 harmless.package, harmless.cause
             ));
         }
+        for (package, what) in self.takes_in_words(is_verbose) {
+            label(&mut text, ASIDE, "takes").line(format_args!("{package}: {what}"));
+        }
         for gap in &self.not_tried {
             label(&mut text, CAUTION, "not tried")
                 .line(format_args!("{}: {}", gap.cause, gap.reason));
@@ -56,10 +59,7 @@ fn add_finding(text: &mut Text, finding: &Finding) {
         BAD
     };
     text.styled(style, format_args!("finding[{}]", finding.cause))
-        .styled(
-            BOLD,
-            format_args!(": {} {}", finding.package, finding.version),
-        )
+        .styled(BOLD, format_args!(": {}", finding.heading()))
         .line("");
     text.line(format_args!("  {}", finding.summary));
     if let Some(source) = &finding.source {

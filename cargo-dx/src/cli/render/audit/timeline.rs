@@ -75,7 +75,8 @@ fn lane(audit: &Audit, phase: Phase, name: &'static str) -> Option<Lane> {
 
 fn bar(audit: &Audit, step: &Step, row: usize) -> Bar {
     let involves = |finding: &Finding| {
-        finding.package == step.package || finding.caller.as_ref() == Some(&step.package)
+        finding.package.as_ref() == Some(&step.package)
+            || finding.caller.as_ref() == Some(&step.package)
     };
     let percent = |seconds: f64| format!("{:.2}", 100.0 * seconds / audit.seconds.max(0.001));
     Bar {
