@@ -43,6 +43,10 @@ pub(crate) struct Rules {
     pub pins_linkers: bool,
     /// Whether it has the hermetic build, as `build::hermetic` does it.
     pub can_be_hermetic: bool,
+    /// Whether the record says what really ran and what git told the build, which a rebuild shows again.
+    pub records_what_ran: bool,
+    /// Whether the build sees the toolchain under its release's name, and not the user's name for it.
+    pub pins_toolchain_name: bool,
     /// The formats that came after it, which a release of its time could not open.
     pub later_formats: &'static [&'static str],
 }
@@ -58,6 +62,8 @@ const FIRST: Rules = Rules {
     sets_c_flags: true,
     pins_linkers: false,
     can_be_hermetic: false,
+    records_what_ran: false,
+    pins_toolchain_name: false,
     later_formats: &["tar.xz"],
 };
 
@@ -72,6 +78,8 @@ const SECOND: Rules = Rules {
     sets_c_flags: false,
     pins_linkers: true,
     can_be_hermetic: true,
+    records_what_ran: true,
+    pins_toolchain_name: true,
     later_formats: &[],
 };
 

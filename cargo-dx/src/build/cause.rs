@@ -21,6 +21,12 @@ pub(crate) enum Cause {
     Parallelism,
     Randomness,
     Processor,
+    Git,
+    LineEnds,
+    Rustc,
+    Flags,
+    CToolchain,
+    SystemLibrary,
     #[default]
     Unknown,
 }

@@ -6,11 +6,14 @@ mod c_flags;
 mod cause;
 #[cfg(unix)]
 mod compilers;
+pub(crate) mod dep_info;
 pub(crate) mod hermetic;
 pub(crate) mod link_arguments;
 pub(crate) mod linking;
 mod messages;
+pub(crate) mod observe;
 mod remap;
+mod toolchain_name;
 pub(crate) mod wrapper;
 
 use std::env;
@@ -111,6 +114,13 @@ impl Build<'_> {
 
         if !self.recipe.rules().exports_target_directory {
             self.keep_directories_private(&mut command);
+        }
+
+        if self.recipe.rules().pins_toolchain_name && !self.options.hermetic {
+            toolchain_name::pin(&mut command, self);
+        }
+        if self.recipe.rules().records_what_ran {
+            observe::trace_git(&mut command, self.target_directory);
         }
 
         let remap = Remap::new(self.project, self.target_directory);

@@ -238,6 +238,7 @@ fn run(plan: &Path, mut args: Vec<OsString>) -> io::Result<ExitCode> {
     if rules.reads_argument_files {
         args = arguments::expand(&args)?;
     }
+    super::observe::note_call(&plan.target_directory, &args);
     plan.rewrite(&mut args)?;
     let for_linker = match rules.pins_linkers {
         true => linking::additions(&args, &plan.host, &plan.target_directory),

@@ -89,6 +89,11 @@ impl Shell {
         self.to_stderr(&labelled(ASIDE, "note", &message.to_string()));
     }
 
+    /// The cause of a failure, labelled with its name. `-q` does not hide it.
+    pub fn cause(&self, name: impl Display, message: &str) {
+        self.to_stderr(&labelled(BAD, &format!("cause[{name}]"), message));
+    }
+
     /// A warning. `-q` does not hide it, and `--json` repeats it under `"warnings"`.
     pub fn warn(&self, message: impl Display) {
         let message = message.to_string();

@@ -37,6 +37,13 @@ pub(crate) struct SourceCopy {
     /// Whether `--rev` could select the claimed commit.
     pub has_claimed_commit: bool,
     original: Option<Original>,
+    history: Option<History>,
+}
+
+/// The repository of a copy, and the one that has the branches of the source.
+struct History {
+    copy: Repository,
+    source: Repository,
 }
 
 /// A working tree that was copied as it stands.
@@ -48,6 +55,36 @@ struct Original {
 }
 
 impl SourceCopy {
+    /// The repository that the copy is in.
+    pub fn repository(&self) -> Option<&Repository> {
+        self.history.as_ref().map(|history| &history.copy)
+    }
+
+    /// Whether it is a working tree with whatever was changed there, and not a fresh checkout.
+    pub fn is_as_it_stands(&self) -> bool {
+        self.original.is_some()
+    }
+
+    /// Has git tell a build of `commit` what it told the maker, as far as the source confirms that.
+    pub fn show(
+        &self,
+        state: Option<&git::State>,
+        commit: Option<&str>,
+    ) -> Result<Vec<git::Unconfirmed>> {
+        let ours = self.commit.as_deref().filter(|ours| Some(*ours) == commit);
+        let Some((History { copy, source }, commit)) = self.history.as_ref().zip(ours) else {
+            return Ok(Vec::new());
+        };
+        // Files that git gave CRLF are unchanged in the original, and must be so in the copy.
+        let converts = source
+            .ask(&["config", "core.autocrlf"])
+            .is_some_and(|it| it != "false");
+        if converts && self.is_as_it_stands() {
+            copy.overlook_line_ends()?;
+        }
+        state.map_or(Ok(Vec::new()), |state| copy.show(state, commit, source))
+    }
+
     /// Holds the paths in the copy that a build has `read` to the commit too.
     pub fn note_reads(&mut self, read: &[PathBuf]) -> Result<()> {
         if let Some(Original {
@@ -144,13 +181,18 @@ impl Origin {
             (revision, _) => resolve(&repository, revision.as_deref().unwrap_or("HEAD"))?,
         };
         repository.check_out(&commit, original)?;
-        let directory = claimed_directory(&repository.top, claim).unwrap_or(repository.top);
+        let directory =
+            claimed_directory(&repository.top, claim).unwrap_or_else(|| repository.top.clone());
         Ok(SourceCopy {
             directory,
             commit: Some(commit),
             is_clean: true,
             has_claimed_commit: claimed.is_some(),
             original: None,
+            history: Some(History {
+                copy: repository,
+                source: owner,
+            }),
         })
     }
 
@@ -193,6 +235,7 @@ impl Origin {
                 is_clean: false,
                 has_claimed_commit: false,
                 original: None,
+                history: None,
             });
         };
         let copy = paths::resolve(&snapshot.copy_of(&repository.top))?;
@@ -204,6 +247,10 @@ impl Origin {
             has_claimed_commit: claim
                 .commit
                 .is_some_and(|commit| repository.leads_to(commit)),
+            history: Some(History {
+                copy: Repository { top: copy.clone() },
+                source: repository.clone(),
+            }),
             original: as_it_stands.then_some(Original {
                 project,
                 repository,

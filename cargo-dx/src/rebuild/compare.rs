@@ -84,16 +84,21 @@ pub(super) fn unpacking_differences(artifact: &Artifact, name: &str) -> Result<V
     Ok(renamed.into_iter().chain(others).collect())
 }
 
+/// The artifact's entries, without any top folder.
+pub(super) fn entries_of(artifact: &Artifact) -> Result<Tree> {
+    let entries = Spool::read(&*artifact.archive)?;
+    Ok(match entries.get(crate::artifact::record::PATH) {
+        Some(_) => entries,
+        None => entries.without_top_folder()?,
+    })
+}
+
 /// What is behind `differences`, inside the files.
 pub(super) fn explain(
     differences: &[Difference],
-    artifact: &Artifact,
+    theirs: &Tree,
     rebuild: &Tree,
 ) -> Result<Vec<diff::Change>> {
-    let mut theirs = Spool::read(&*artifact.archive)?;
-    if theirs.get(crate::artifact::record::PATH).is_none() {
-        theirs = theirs.without_top_folder()?;
-    }
     let mut changes = Vec::new();
     for Difference { path, .. } in differences {
         changes.extend(diff::Change::between(
@@ -112,23 +117,26 @@ pub(crate) struct Circumstance {
     pub rebuild: String,
 }
 
-impl fmt::Display for Circumstance {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let shown = |value: &str| {
-            if value.is_empty() {
-                "(none)".to_owned()
-            } else {
-                crate::system::text::escape(value).into_owned()
-            }
-        };
-        write!(
-            f,
-            "the builds differ in {}\nrecorded: {}\nrebuild:  {}",
-            self.name,
-            shown(&self.recorded),
-            shown(&self.rebuild)
-        )
+impl Circumstance {
+    /// `None` if the values are the same. One that is empty stands for nothing.
+    pub(super) fn between(
+        name: impl Into<String>,
+        recorded: impl Into<String>,
+        rebuild: impl Into<String>,
+    ) -> Option<Self> {
+        let (name, recorded, rebuild) = (name.into(), recorded.into(), rebuild.into());
+        (recorded != rebuild).then_some(Self {
+            name,
+            recorded,
+            rebuild,
+        })
     }
+}
+
+/// `words` as a shell would need them.
+pub(super) fn quoted<'a>(words: impl IntoIterator<Item = &'a String>) -> String {
+    let words: Vec<_> = words.into_iter().map(|word| shell_quote(word)).collect();
+    words.join(" ")
 }
 
 /// Makes `rebuilt` say what `recorded` says about all that is not the source's doing, so that none
@@ -137,6 +145,10 @@ pub(super) fn adopt_circumstances(rebuilt: &mut Record, recorded: &Record) -> Ve
     let (theirs, ours) = (circumstances(recorded), circumstances(rebuilt));
     rebuilt.generator.clone_from(&recorded.generator);
     rebuilt.toolchain.host.clone_from(&recorded.toolchain.host);
+    rebuilt
+        .toolchain
+        .verbose
+        .clone_from(&recorded.toolchain.verbose);
     if recorded.build.is_none() {
         rebuilt.toolchain.clone_from(&recorded.toolchain);
     }
@@ -147,13 +159,9 @@ pub(super) fn adopt_circumstances(rebuilt: &mut Record, recorded: &Record) -> Ve
     let names: BTreeSet<_> = theirs.keys().chain(ours.keys()).collect();
     let value =
         |side: &BTreeMap<String, String>, name: &str| side.get(name).cloned().unwrap_or_default();
-    let both = names.into_iter().map(|name| Circumstance {
-        name: name.clone(),
-        recorded: value(&theirs, name),
-        rebuild: value(&ours, name),
-    });
-    both.filter(|circumstance| circumstance.recorded != circumstance.rebuild)
-        .collect()
+    let compare =
+        |name: &String| Circumstance::between(name, value(&theirs, name), value(&ours, name));
+    names.into_iter().filter_map(compare).collect()
 }
 
 fn circumstances(record: &Record) -> BTreeMap<String, String> {
@@ -167,20 +175,22 @@ fn circumstances(record: &Record) -> BTreeMap<String, String> {
         profile_options,
         env,
         tools,
+        tool_variables,
+        ..
     } = &build.surroundings;
-    let words = |words: &[String]| {
-        words
-            .iter()
-            .map(|word| shell_quote(word))
-            .collect::<Vec<_>>()
-            .join(" ")
-    };
+    let mut compiler = record.toolchain.verbose.clone();
+    compiler.retain(|line| line.starts_with("rustc ") || line.starts_with("LLVM"));
+    facts.insert("rustc -vV".to_owned(), compiler.join("; "));
     facts.insert("host".to_owned(), record.toolchain.host.clone());
-    facts.insert("rustflags".to_owned(), words(rustflags));
-    facts.insert("profile options".to_owned(), words(profile_options));
-    facts.extend(env.iter().filter_map(|(name, value)| {
-        Some((format!("the variable {name}"), shell_quote(value.as_ref()?)))
-    }));
+    facts.insert("rustflags".to_owned(), quoted(rustflags));
+    facts.insert("profile options".to_owned(), quoted(profile_options));
+    let declared = env
+        .iter()
+        .filter_map(|(name, value)| Some((name, value.as_ref()?)));
+    let variables = declared.chain(tool_variables);
+    facts.extend(
+        variables.map(|(name, value)| (format!("the variable {name}"), shell_quote(value))),
+    );
     facts.extend(
         tools
             .iter()

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::causes::Reason;
 use super::compare::{Circumstance, Difference};
 use crate::diff::{Change, Verdict};
 use crate::error::Failure;
@@ -14,6 +15,9 @@ pub(crate) struct Outcome {
     pub commit: Option<String>,
     /// Whether that is the artifact's commit, with no changes on top.
     pub commit_confirmed: bool,
+    /// Why it failed, as far as that is known.
+    pub causes: Vec<Reason>,
+    /// All that differed around the two builds, whether or not it mattered.
     pub circumstances: Vec<Circumstance>,
     /// The entries that differ.
     pub differences: Vec<Difference>,
@@ -33,6 +37,7 @@ impl Outcome {
             verdict: Verdict::Identical,
             commit,
             commit_confirmed: false,
+            causes: Vec::new(),
             circumstances: Vec::new(),
             differences: Vec::new(),
             changes: Vec::new(),

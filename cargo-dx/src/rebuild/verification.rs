@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use super::attesting::{self, Pass, Pending};
 use super::rebuilders::{Quorum, Tally};
-use super::{Outcome, Rebuild};
+use super::{Outcome, Reason, Rebuild};
 use crate::artifact::description::LockSummary;
 use crate::artifact::detached::Signed;
 use crate::artifact::record::{self, Record};
@@ -22,6 +22,7 @@ use crate::diff::Verdict;
 use crate::error::{Code, Failure, Result};
 use crate::project::origin::Origin;
 use crate::system::context::Context;
+use crate::system::paths::shell_quote;
 
 /// What files are held to.
 pub(crate) struct Verifier<'a> {
@@ -52,6 +53,8 @@ pub(crate) struct SourceOptions {
     pub offline: bool,
     /// Whether the same files in a container that differs count as a failure.
     pub exact: bool,
+    /// The user's flags, as a shell would need them, for advice on running again.
+    pub flags: String,
 }
 
 /// What was shown about a file that is intact. Its fields are those of `--json`.
@@ -86,6 +89,7 @@ pub(crate) enum SourceCheck {
     Stopped {
         #[serde(skip_serializing_if = "Option::is_none")]
         verdict: Option<Verdict>,
+        causes: Vec<Reason>,
         #[serde(skip)]
         failure: Failure,
     },
@@ -223,9 +227,14 @@ impl Verifier<'_> {
                 record,
                 offline: options.offline,
                 exact: options.exact,
+                command: &format!(
+                    "cargo dx verify {} {}",
+                    shell_quote(&artifact.path.to_string_lossy()),
+                    options.flags
+                ),
                 context,
             };
-            return Ok(SourceCheck::Rebuilt(rebuild.run(&options.origin)?.into()));
+            return rebuild.run(&options.origin);
         }
         if let Some(published) = PublishedCrate::read(artifact)? {
             let check = published.check(&options.origin, options.offline, context)?;
@@ -274,11 +283,20 @@ impl Verification {
     }
 }
 
+impl From<Outcome> for SourceCheck {
+    fn from(outcome: Outcome) -> Self {
+        Self::Rebuilt(outcome.into())
+    }
+}
+
 impl SourceCheck {
     /// A source can prove to be the wrong one before there is anything to compare.
     fn stopped(failure: Failure) -> Self {
         Self::Stopped {
             verdict: (failure.code() == Code::DiffersSource).then_some(Verdict::WrongSource),
+            causes: Vec::from_iter(
+                (failure.code() == Code::ToolchainMissing).then(|| Reason::missing_rustc(&failure)),
+            ),
             failure,
         }
     }

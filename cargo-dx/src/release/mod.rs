@@ -19,7 +19,7 @@ mod plan;
 mod products;
 pub(crate) mod provenance;
 pub(crate) mod sources;
-mod surroundings;
+pub(crate) mod surroundings;
 pub(crate) mod vouching;
 mod working_tree;
 
@@ -141,7 +141,7 @@ impl Request<'_> {
     }
 
     /// The build of its packages with `options`.
-    fn build<'b>(
+    pub fn build<'b>(
         &'b self,
         options: &'b BuildOptions,
         target_directory: &'b Path,
@@ -262,13 +262,17 @@ impl Release {
         };
         let usual = record::release_name(&named(&lead), contents.facts.as_ref());
         names.record_in(&mut pack.shape, &usual);
+        let mut toolchain = request.project.toolchain.version.clone();
+        if !request.recipe.rules().records_what_ran || request.build.is_none() {
+            toolchain.verbose.clear();
+        }
         let record = Record {
             schema: request.recipe.rules().schema,
             recipe: request.recipe,
             generator: concat!("cargo-dx ", env!("CARGO_PKG_VERSION")).to_owned(),
             packages: request.packages.iter().map(named).collect(),
             source,
-            toolchain: request.project.toolchain.version.clone(),
+            toolchain,
             build: contents.facts,
             epoch: request.epoch,
             pack,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use dx_core::{EntryKind, EntryPath, Item};
+use dx_core::{Bytes, EntryKind, EntryPath, Item};
 use dx_dxl::Lock;
 
 use super::auditable::Sections;
@@ -68,7 +68,10 @@ pub(super) fn build(
         });
     }
 
-    let surroundings = surroundings::observe(&build, request.settings)?;
+    let files = built.products.iter().map(|it| Bytes::open(&it.path));
+    let files = files.collect::<dx_core::Result<Vec<_>>>()?;
+    let files: Vec<_> = files.iter().map(|file| &file[..]).collect();
+    let surroundings = surroundings::observe(&build, request.settings, &files)?;
     let mut options = options.clone();
     // A target file's directory is local.
     options.target = Path::new(&options.target)

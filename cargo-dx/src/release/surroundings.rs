@@ -5,61 +5,79 @@ use std::env;
 use std::ffi::OsString;
 use std::process::Command;
 
-use crate::artifact::record::Surroundings;
+use crate::artifact::record::{Surroundings, Tool};
+use crate::build::observe::Observation;
 use crate::build::{Build, Remap, wrapper};
 use crate::error::{Code, Result};
 use crate::project::{Settings, config_failure};
 use crate::system::process;
 
-pub(super) fn observe(build: &Build<'_>, settings: &[Settings]) -> Result<Surroundings> {
-    let (config, target) = (&build.project.config, build.options.target.as_str());
+/// The surroundings of `build`, which gave `products`. Before it has run, those that it would have.
+pub(crate) fn observe(
+    build: &Build<'_>,
+    settings: &[Settings],
+    products: &[&[u8]],
+) -> Result<Surroundings> {
     let remap = Remap::new(build.project, build.target_directory);
-    let rustflags = config
-        .rustflags(target)
-        .map_err(config_failure)?
-        .unwrap_or_default()
-        .flags;
-    let names: Vec<_> = build
-        .packages
-        .iter()
-        .map(|package| package.name.as_str())
-        .collect();
+    let rustflags = build
+        .project
+        .config
+        .rustflags(build.options.target.as_str());
+    let rustflags = rustflags.map_err(config_failure)?.unwrap_or_default().flags;
+    let names: Vec<_> = build.packages.iter().map(|it| it.name.as_str()).collect();
     let declared = settings
         .iter()
         .flat_map(|settings| &settings.env)
         .filter(|name| !build.secret_variables().any(|secret| secret == *name));
-
-    let cc_variables = [format!("CC_{}", target.replace('-', "_")), "CC".to_owned()];
-    let cc = cc_variables
-        .iter()
-        .find_map(env::var_os)
-        .unwrap_or_else(|| "cc".into());
-    let linker = config
-        .linker(target)
-        .map_err(config_failure)?
-        .map_or_else(|| "cc".into(), OsString::from);
-    let tools = [("cc", cc), ("linker", linker), ("ld", "ld".into())]
-        .into_iter()
-        .filter_map(|(role, program)| {
-            let version = process::text(
-                Command::new(program).arg("--version").env("LC_ALL", "C"),
-                Code::ToolMissing,
-            )
-            .ok()?;
-            let words: Vec<_> = version
-                .lines()
-                .next()?
-                .split(' ')
-                .map(|word| remap.scrub(word))
-                .collect();
-            Some((role.to_owned(), words.join(" ")))
-        });
-    Ok(Surroundings {
+    let mut surroundings = Surroundings {
         rustflags: rustflags.iter().map(|flag| remap.scrub(flag)).collect(),
         profile_options: wrapper::recorded_profile_options(build.target_directory, &names),
         env: declared
             .map(|name| (name.clone(), env::var(name).ok()))
             .collect(),
-        tools: tools.collect::<BTreeMap<_, _>>(),
-    })
+        ..Surroundings::default()
+    };
+    if !build.recipe.rules().records_what_ran {
+        surroundings.tools = usual_tools(build, &remap)?;
+        return Ok(surroundings);
+    }
+    let observation = Observation::of(build, products);
+    surroundings.crates = observation.facts();
+    // A hermetic build has tools and a repository of its own.
+    if build.options.hermetic {
+        return Ok(surroundings);
+    }
+    surroundings.tools = observation.tools(products, &rustflags);
+    surroundings.tool_variables = observation.tool_variables();
+    surroundings.git = observation.git_state();
+    Ok(surroundings)
+}
+
+/// The versions of the tools that are there under the usual names, whether or not they ran.
+fn usual_tools(build: &Build<'_>, remap: &Remap) -> Result<BTreeMap<String, String>> {
+    let target = build.options.target.as_str();
+    let cc_variables = [format!("CC_{}", target.replace('-', "_")), "CC".to_owned()];
+    let cc = cc_variables.iter().find_map(env::var_os);
+    let linker = build
+        .project
+        .config
+        .linker(target)
+        .map_err(config_failure)?;
+    let programs = [
+        (Tool::Cc, cc.unwrap_or_else(|| "cc".into())),
+        (
+            Tool::Linker,
+            linker.map_or_else(|| "cc".into(), OsString::from),
+        ),
+        (Tool::Ld, "ld".into()),
+    ];
+    let version = |(tool, program): (Tool, OsString)| {
+        let mut command = Command::new(program);
+        command.arg("--version").env("LC_ALL", "C");
+        let version = process::text(&mut command, Code::ToolMissing).ok()?;
+        let words = version.lines().next()?.split(' ');
+        let words: Vec<_> = words.map(|word| remap.scrub(word)).collect();
+        Some((tool.key().to_owned(), words.join(" ")))
+    };
+    Ok(programs.into_iter().filter_map(version).collect())
 }

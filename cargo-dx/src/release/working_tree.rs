@@ -144,6 +144,14 @@ impl WorkingTree {
                 list(&lacking)
             ));
         }
+        let converted = project.with_local_line_ends(repository, inputs)?;
+        if !converted.is_empty() {
+            progress.warn(format_args!(
+                "git gave these files CRLF line ends in this checkout, so another checkout packs other bytes; \
+                 to prevent that, commit `* text=auto eol=lf` in `.gitattributes` and check out again:{}",
+                list(&converted)
+            ));
+        }
         Ok(())
     }
 }

@@ -18,6 +18,9 @@ pub(crate) struct RustcVersion {
     pub commit_hash: String,
     pub commit_date: String,
     pub host: String,
+    /// Every line, which tells a distribution's build of a release from rustup's. Older records lack it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub verbose: Vec<String>,
 }
 
 impl RustcVersion {
@@ -34,7 +37,17 @@ impl RustcVersion {
             commit_hash: field("commit-hash:"),
             commit_date: field("commit-date:"),
             host: field("host:"),
+            verbose: text.lines().map(|line| line.trim().to_owned()).collect(),
         }
+    }
+
+    /// How far this is from being the very compiler that `wanted` is: 0 if it is.
+    fn distance_from(&self, wanted: &Self) -> u8 {
+        let is_built_alike =
+            |line: &String| line.starts_with("host:") || self.verbose.contains(line);
+        let is_other_build = !wanted.verbose.iter().all(is_built_alike)
+            || (!wanted.verbose.is_empty() && wanted.verbose.len() != self.verbose.len());
+        2 * u8::from(self.host != wanted.host) + u8::from(is_other_build)
     }
 
     /// Whether this is Rust 1.`minor`, a prerelease of it, or a later one.
@@ -113,14 +126,18 @@ impl Toolchain {
         )
     }
 
-    /// The current toolchain if it is `wanted`, else one that rustup has installed. Nothing is downloaded.
+    /// The current toolchain if it is `wanted`, else one that rustup has installed. Nothing is
+    /// downloaded. Another build of the same release is taken only if there is no better.
     pub fn matching(
         wanted: &RustcVersion,
         directory: &Path,
         configured_rustc: Option<&Path>,
     ) -> Result<Self> {
         let current = Self::current(directory, configured_rustc).ok();
-        if let Some(current) = current.clone().filter(|current| current.version == *wanted) {
+        let is_wanted = |it: &Self| {
+            it.version.is_same_compiler(wanted) && it.version.distance_from(wanted) == 0
+        };
+        if let Some(current) = current.clone().filter(is_wanted) {
             return Ok(current);
         }
         let installed = process::text(Command::new("rustup").args(["toolchain", "list"]), CODE)
@@ -134,7 +151,7 @@ impl Toolchain {
             .chain(others)
             .filter(|found| found.version.is_same_compiler(wanted));
         same_compiler
-            .min_by_key(|found| found.version.host != wanted.host)
+            .min_by_key(|found| found.version.distance_from(wanted))
             .ok_or_else(|| {
                 let here = current
                     .map(|current| format!("; this is {}", current.version))

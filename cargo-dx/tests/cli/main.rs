@@ -5,6 +5,8 @@
 mod archives;
 mod attestations;
 mod audit;
+mod causes;
+mod checkouts;
 mod convert;
 #[cfg(feature = "cpac")]
 mod cpac;

@@ -71,7 +71,8 @@ fn a_stamped_time_is_a_different_file() {
     let report = sandbox
         .dx("verify app.dxp --rebuild --json")
         .exits(1)
-        .says("cargo dx audit")
+        .says("cause[clock]: `wall-clock`")
+        .says("--hermetic")
         .json();
     assert_eq!(report["code"], "differs.files");
     assert_eq!(

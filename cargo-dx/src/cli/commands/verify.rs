@@ -5,11 +5,13 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use crate::artifact::keys::KeySource;
+use crate::artifact::record::without_credentials;
 use crate::cli::report::{self, Report};
 use crate::cli::{Invocation, render};
 use crate::error::Result;
 use crate::project::origin::Origin;
 use crate::rebuild::{Attestations, Quorum, SourceOptions, Verifier};
+use crate::system::paths::shell_quote;
 
 /// Check every byte of an artifact, its signature, and that its source gives it
 #[derive(Debug, clap::Args)]
@@ -94,6 +96,7 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
             },
             offline: args.offline,
             exact: args.exact,
+            flags: flags_given(&args.files),
         }),
         context,
     };
@@ -107,4 +110,17 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
         shell.status("Verified", format_args!("all {count} files"));
     }
     Ok(report)
+}
+
+/// The arguments of this run but for the command and its `files`, without any URL's credentials.
+fn flags_given(files: &[PathBuf]) -> String {
+    let args = std::env::args_os()
+        .skip_while(|arg| arg != "verify")
+        .skip(1);
+    let flags = args.filter(|arg| arg != "--json" && !files.iter().any(|file| file == arg));
+    let shown = |flag: OsString| match flag.to_string_lossy() {
+        url if url.contains("://") => shell_quote(&without_credentials(&url)),
+        flag => shell_quote(&flag),
+    };
+    flags.map(shown).collect::<Vec<_>>().join(" ")
 }

@@ -7,13 +7,19 @@ use dx_core::AtomicFile;
 
 use super::{CODE, Repository, git};
 use crate::error::{Failure, Result};
-use crate::system::{paths, process};
+use crate::system::process;
 
 impl Repository {
     /// Clones `origin`, a URL or a directory, to `place` with its branches and tags but no files.
     pub fn clone_from(origin: &OsStr, place: &Path) -> Result<Self> {
         let parent = place.parent().unwrap_or(place);
         std::fs::create_dir_all(parent)?;
+        let local = Path::new(origin)
+            .is_dir()
+            .then(|| Self { top: origin.into() });
+        if let Some(partial) = local.as_ref().filter(|local| local.is_partial()) {
+            return partial.lend_to(place);
+        }
         let mut clone = git(parent);
         clone.args([
             "clone",
@@ -23,16 +29,29 @@ impl Repository {
             "--config=core.autocrlf=false",
         ]);
         // Borrowing the objects of a local repository copies nothing and changes nothing in it.
-        clone.args(Path::new(origin).is_dir().then_some("--shared"));
-        process::output(clone.arg("--").arg(origin).arg(place), CODE)?;
-        Ok(Self {
-            top: place.to_owned(),
-        })
+        clone.args(local.is_some().then_some("--shared"));
+        let cloned = process::output(clone.arg("--").arg(origin).arg(place), CODE);
+        match (cloned, local) {
+            (Ok(_), _) => Ok(Self {
+                top: place.to_owned(),
+            }),
+            // Git answers there only if the user has said that it may.
+            (Err(_), Some(local)) if local.ask(&["rev-parse", "--git-dir"]).is_some() => {
+                local.lend_to(place)
+            }
+            (Err(failure), _) => Err(failure),
+        }
     }
 
     /// Checks out `commit`, a full id, with its submodules. Those that the working tree at `original`
     /// has are taken from there.
     pub fn check_out(&self, commit: &str, original: Option<&Path>) -> Result<()> {
+        let lender = original.map(|top| Self {
+            top: top.to_owned(),
+        });
+        if let Some(partial) = lender.filter(Self::is_partial) {
+            self.fetch_missing(commit, &partial)?;
+        }
         // Moving the branch, not detaching, keeps its name for build scripts that ask for it.
         process::output(
             self.git().args(["reset", "--quiet", "--hard", commit]),
@@ -68,10 +87,7 @@ impl Repository {
 
     /// Makes this fresh clone ignore what `original` ignores without a `.gitignore`.
     pub fn copy_excludes(&self, original: &Self) -> Result<()> {
-        let mut locate = original.git();
-        locate.args(["rev-parse", "--git-path", "info/exclude"]);
-        let theirs = paths::from_output(process::output(&mut locate, CODE)?.trim_ascii_end());
-        match std::fs::read(original.top.join(theirs)) {
+        match std::fs::read(original.own_file("info/exclude")?) {
             Ok(rules) => Ok(AtomicFile::write_whole(
                 self.top.join(".git/info/exclude"),
                 &rules,

@@ -1,10 +1,15 @@
 //! What we ask of git.
 
+mod borrowing;
 mod changes;
 mod cloning;
+mod line_ends;
+mod state;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+
+pub(crate) use state::{DETACHED, State, Unconfirmed};
 
 use crate::error::{Code, Result};
 use crate::system::{paths, process};
@@ -87,6 +92,16 @@ impl Repository {
             command.arg("--git-dir=.");
         }
         command
+    }
+
+    /// What git prints for `args`, or `None` if it fails.
+    pub fn ask(&self, args: &[&str]) -> Option<String> {
+        process::text(self.git().args(args), CODE).ok()
+    }
+
+    /// Changes the configuration of this scratch clone.
+    fn set(&self, key: &str, value: &str) -> Result<()> {
+        process::output(self.git().args(["config", "--", key, value]), CODE).map(drop)
     }
 
     /// `None` before the first commit.

@@ -1,12 +1,16 @@
 //! `.dx/build.json`: what a rebuild needs to know.
 //!
-//! A record read from an artifact is untrusted. It selects packages, a target, a profile, features
-//! and a time. Everything else in it is only compared and shown.
+//! A record read from an artifact is untrusted. It selects packages, a target, a profile, features,
+//! a time, and among the source's own branches and tags. Everything else in it is only compared and shown.
+
+mod surroundings;
 
 use std::collections::BTreeMap;
 
 use dx_core::{EntryDigest, EntryPath, Level, Metadata, Refusal, Sha256};
 use serde::{Deserialize, Serialize};
+
+pub(crate) use surroundings::{CrateFacts, Surroundings, Tool, ToolVariable};
 
 use crate::artifact::Artifact;
 use crate::artifact::Recipe;
@@ -95,18 +99,6 @@ pub(crate) struct BuildOptions {
     pub tags: Vec<String>,
 }
 
-/// What helps to explain a mismatch, and never causes one by itself.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Surroundings {
-    pub rustflags: Vec<String>,
-    /// The `-C` options that the profile came to.
-    pub profile_options: Vec<String>,
-    /// The variables that the project's settings declare.
-    pub env: BTreeMap<String, Option<String>>,
-    /// The versions of the C compiler and linker.
-    pub tools: BTreeMap<String, String>,
-}
-
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct PackOptions {
     pub format: String,
@@ -148,6 +140,10 @@ impl Record {
         let known = recipe.map(Recipe::try_from).transpose();
         known.map_err(|error| error.context(format_args!("`{PATH}`")))?;
         Ok(serde_json::from_str(&json).map_err(invalid)?)
+    }
+
+    pub fn is_hermetic(&self) -> bool {
+        self.build.as_ref().is_some_and(|it| it.options.hermetic)
     }
 
     pub fn to_json(&self) -> Result<Vec<u8>> {
