@@ -33,6 +33,8 @@ pub(super) struct ChecksumFile {
     /// What was read, so that a signature can be held to the same bytes.
     pub bytes: Vec<u8>,
     pub finding: Finding,
+    /// Whether it holds nothing but checksums and comments.
+    pub is_only_checksums: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,6 +76,10 @@ pub(super) fn beside(file: &Path, bytes: &[u8]) -> Result<Vec<ChecksumFile>> {
     for (path, algorithm, is_own) in own.chain(lists).filter(|(path, ..)| path.is_file()) {
         let text = fs::read(&path).cannot("read", &path)?;
         let mut stated = checksums::parse(&text, algorithm);
+        let is_only_checksums = dx_core::text::decode(&text).is_ok_and(|text| {
+            let is_filler = |line: &&str| line.trim().is_empty() || line.starts_with('#');
+            text.lines().filter(|line| !is_filler(line)).count() == stated.len()
+        });
         // A download is often renamed, so the one line of its own file counts whatever it names.
         if !is_own || stated.len() > 1 {
             stated = naming(stated, &name.to_string_lossy(), file);
@@ -90,6 +96,7 @@ pub(super) fn beside(file: &Path, bytes: &[u8]) -> Result<Vec<ChecksumFile>> {
             path,
             bytes: text,
             finding,
+            is_only_checksums,
         });
     }
     Ok(found)

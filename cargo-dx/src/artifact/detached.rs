@@ -115,7 +115,11 @@ impl Signed {
         trusted: &[PublicKey],
         progress: &dyn Progress,
     ) -> Result<()> {
-        for list in checksums::beside(file, bytes)? {
+        let mut lists = checksums::beside(file, bytes)?;
+        // Anything that the key has ever signed can be given a list's name, such as an archive in
+        // which someone has planted a line.
+        lists.retain(|list| list.is_only_checksums);
+        for list in lists {
             let mut of_list = Self::default();
             for path in [signature_path(&list.path), minisig_path(&list.path)] {
                 of_list.add(&path, &list.bytes, trusted, progress)?;

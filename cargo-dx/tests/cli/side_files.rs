@@ -164,7 +164,9 @@ fn another_signers_minisign_signature_is_read_wherever_it_lies() {
         format!("{}  a.zip\n", Sha256::of(b"")),
     );
     let unlisted = format!("{digest}  b.zip\n");
+    let planted = format!("Some other document.\n{right}");
     for (list, signed, code) in [
+        (&planted, &planted, Some("refuse.signature_required")),
         (&right, &right, None),
         (&right, &wrong, Some(invalid)),
         (&wrong, &wrong, Some(invalid)),
