@@ -36,8 +36,10 @@ impl Block {
         // A dictionary larger than the block gains nothing, and costs ten times its size in memory.
         let log = data.len().next_power_of_two().ilog2();
         let log = log.clamp(MIN_DICTIONARY_LOG, max_dictionary_log);
-        let packed = lzma2(data, preset, 1 << log)
-            .map_err(|error| Error::unusable(format!("the xz encoder failed: {error}")))?;
+        let packed = lzma2(data, preset, 1 << log).map_err(|error| {
+            Error::unusable(format!("the xz encoder failed: {error}"))
+                .with_hint("fewer threads or a lower level need less memory")
+        })?;
 
         let mut bytes = vec![0, BLOCK_FLAGS];
         push_number(&mut bytes, packed.len() as u64);
