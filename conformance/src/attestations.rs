@@ -137,7 +137,8 @@ pub(crate) fn suite() -> Suite {
 
 fn valid(suite: &mut Suite) {
     use Role::{Maker, Rebuilder};
-    let vectors: [(&str, Write, &[(u8, Role)]); 4] = [
+    type Signers = &'static [(u8, Role)];
+    let vectors: [(&str, Write, Signers); 4] = [
         (
             "provenance",
             || Ok(statement(Maker).sign(&key(0))),
