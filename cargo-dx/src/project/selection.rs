@@ -43,6 +43,7 @@ impl Selection {
     /// Whether any flag is given that means nothing for sources.
     pub fn says_how_to_build(&self) -> bool {
         !self.target.is_empty()
+            || self.hermetic
             || self.profile.is_some()
             || self.features().next().is_some()
             || self.all_features

@@ -12,7 +12,7 @@ use dx_core::{EntryKind, IoContext, Item};
 use super::Request;
 use super::placement::{Destination, following_links};
 use crate::artifact::record::BuildOptions;
-use crate::build::{Built, set_umask};
+use crate::build::{Build, Built, hermetic, set_umask};
 use crate::error::{Code, Failure, Result};
 use crate::project::{Generator, Triple, config_failure};
 use crate::system::context::Context;
@@ -32,6 +32,7 @@ const PASSED_ON: [&str; 6] = [
 /// Runs the binaries of one build.
 pub(super) struct Programs<'a> {
     request: &'a Request<'a>,
+    options: &'a BuildOptions,
     built: &'a Built,
     context: &'a Context,
     /// The same packages for this machine, built only if it cannot run the target's.
@@ -45,9 +46,15 @@ struct Program {
 }
 
 impl<'a> Programs<'a> {
-    pub fn new(request: &'a Request<'a>, built: &'a Built, context: &'a Context) -> Self {
+    pub fn new(
+        request: &'a Request<'a>,
+        options: &'a BuildOptions,
+        built: &'a Built,
+        context: &'a Context,
+    ) -> Self {
         Self {
             request,
+            options,
             built,
             context,
             for_host: None,
@@ -94,25 +101,25 @@ impl<'a> Programs<'a> {
             let path = product.path.clone();
             Some(Program { runner, path })
         };
-        let (request, project) = (self.request, self.request.project);
-        let Some(options) = request
-            .build
-            .as_ref()
-            .filter(|_| find(self.built, None).is_some())
-        else {
+        let (request, project, options) = (self.request, self.request.project, self.options);
+        if find(self.built, None).is_none() {
             return Ok(None);
-        };
+        }
         let host = &project.toolchain.version.host;
         if runs_natively(Triple(&options.target), Triple(host)) {
             return Ok(find(self.built, None));
         }
         let runner = project.config.runner(options.target.as_str());
-        if let Some(runner) = runner.map_err(config_failure)? {
+        // A runner is a program of this machine's.
+        if let Some(runner) = runner
+            .map_err(config_failure)?
+            .filter(|_| !options.hermetic)
+        {
             return Ok(find(self.built, Some(runner)));
         }
         if self.for_host.is_none() {
             self.context.progress().note(format_args!(
-                "this machine has no runner for {}, so `{binary}` is also built for {host} to generate files",
+                "a program for {} cannot be run here, so `{binary}` is also built for {host} to generate files",
                 options.target
             ));
             let options = BuildOptions {
@@ -140,8 +147,8 @@ impl<'a> Programs<'a> {
         for directory in [&work, &home] {
             fs::create_dir(directory).cannot("create", directory)?;
         }
-        let mut command = self.command(program, generator, &home);
-        command.current_dir(&work).stdin(Stdio::null());
+        let mut command = self.command(program, generator, &work, &home)?;
+        command.stdin(Stdio::null());
         command.stdout(File::create(&stdout).cannot("create", &stdout)?);
         command.stderr(File::create(&stderr).cannot("create", &stderr)?);
         let started = Supervised::spawn(&mut command);
@@ -161,38 +168,53 @@ impl<'a> Programs<'a> {
         Ok(items)
     }
 
-    fn command(&self, program: &Program, generator: &Generator, home: &Path) -> Command {
-        let mut command =
-            Command::new(program.runner.as_ref().map_or(&program.path, |it| &it.path));
-        match &program.runner {
-            Some(runner) => drop(command.args(&runner.args).arg(&program.path)),
-            // A completion script may repeat the name by which the program was called.
-            #[cfg(unix)]
-            None => drop(std::os::unix::process::CommandExt::arg0(
-                &mut command,
-                &generator.binary,
-            )),
-            #[cfg(not(unix))]
-            None => {}
+    fn command(
+        &self,
+        program: &Program,
+        generator: &Generator,
+        work: &Path,
+        home: &Path,
+    ) -> Result<Command> {
+        let build = self
+            .request
+            .build(self.options, self.request.target_directory, self.context);
+        let mut command = match hermetic::confine(&build, &program.path, work)? {
+            Some(confined) => confined,
+            None => self.plain_command(program, &build, work, home),
+        };
+        // A completion script may repeat the name by which the program was called.
+        #[cfg(unix)]
+        if program.runner.is_none() {
+            std::os::unix::process::CommandExt::arg0(&mut command, &generator.binary);
         }
-        let request = self.request;
-        let declared = request.settings.iter().flat_map(|table| &table.env);
-        let declared = declared.map(String::as_str).filter(|name| {
-            ![
-                request.secret_variable,
-                Some(crate::artifact::keys::PASSPHRASE_VARIABLE),
-            ]
-            .contains(&Some(name))
-        });
-        let names = PASSED_ON.into_iter().chain(declared);
         command
             .args(&generator.arguments)
+            .envs([("TZ", "UTC"), ("LC_ALL", "C")])
+            .env("SOURCE_DATE_EPOCH", build.epoch.to_string())
+            .envs(&generator.env);
+        Ok(command)
+    }
+
+    fn plain_command(
+        &self,
+        program: &Program,
+        build: &Build<'_>,
+        work: &Path,
+        home: &Path,
+    ) -> Command {
+        let mut command =
+            Command::new(program.runner.as_ref().map_or(&program.path, |it| &it.path));
+        if let Some(runner) = &program.runner {
+            command.args(&runner.args).arg(&program.path);
+        }
+        let declared = self.request.settings.iter().flat_map(|table| &table.env);
+        let declared = declared.filter(|name| !build.secret_variables().any(|it| it == *name));
+        let names = PASSED_ON.into_iter().chain(declared.map(String::as_str));
+        command
+            .current_dir(work)
             .env_clear()
             .envs(names.filter_map(|name| Some((name, env::var_os(name)?))))
-            .envs(["HOME", "USERPROFILE", "TMPDIR", "TEMP"].map(|name| (name, home)))
-            .envs([("TZ", "UTC"), ("LC_ALL", "C")])
-            .env("SOURCE_DATE_EPOCH", request.epoch.to_string())
-            .envs(&generator.env);
+            .envs(["HOME", "USERPROFILE", "TMPDIR", "TEMP"].map(|name| (name, home)));
         set_umask(&mut command, 0o022);
         command
     }

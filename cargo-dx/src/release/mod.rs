@@ -134,9 +134,10 @@ impl Request<'_> {
             .map_or(Ok(()), |_| placement::check(self))
     }
 
-    /// Whether `item` has the path of the target directory, which is another in each build.
+    /// Whether `item` has the path of the target directory, which exists only during the build.
     fn is_revealed_by(&self, item: &Item) -> Result<bool> {
-        let local = self.target_directory.as_os_str().as_encoded_bytes();
+        let local = crate::build::hermetic::as_seen(self.target_directory);
+        let local = local.as_os_str().as_encoded_bytes();
         Ok(memchr::memmem::find(&item.content().bytes()?, local).is_some())
     }
 

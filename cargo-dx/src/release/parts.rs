@@ -122,8 +122,8 @@ pub(super) fn fill(
 ) -> Result<Names> {
     match part {
         Part::Main => {
-            if request.build.is_some() {
-                placement::apply(contents, request, built, context)?;
+            if let Some(options) = &request.build {
+                placement::apply(contents, request, options, built, context)?;
                 extras::add_documents(contents, request, context.progress())?;
             }
             extras::add_included(contents, request, context.progress())?;

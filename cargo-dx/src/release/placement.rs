@@ -7,6 +7,7 @@ use dx_core::{EntryKind, EntryPath, Item};
 use super::generate::Programs;
 use super::pattern::{Pattern, matches_nothing};
 use super::{Contents, Request, extras, names, out_dir};
+use crate::artifact::record::BuildOptions;
 use crate::build::{Built, Product};
 use crate::error::{Code, Failure, Result};
 use crate::project::{FileOrigin, FileRule, Settings, suggestion};
@@ -63,10 +64,11 @@ fn check_binary(name: &str, request: &Request<'_>) -> Result<()> {
 pub(super) fn apply(
     contents: &mut Contents,
     request: &Request<'_>,
+    options: &BuildOptions,
     built: &Built,
     context: &Context,
 ) -> Result<()> {
-    let mut programs = Programs::new(request, built, context);
+    let mut programs = Programs::new(request, options, built, context);
     let (mut placed, mut moved) = (Vec::new(), Vec::new());
     for (table, rule) in rules(request) {
         let to = Destination::of(rule, request)?;

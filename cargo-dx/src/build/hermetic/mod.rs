@@ -144,6 +144,25 @@ impl Stage {
     }
 }
 
+/// `path` as a build sees it. That differs only for a path on a stage.
+pub(crate) fn as_seen(path: &Path) -> PathBuf {
+    let inside =
+        Layout::around(path).and_then(|here| Some(path.strip_prefix(here.0).ok()?.to_owned()));
+    inside.map_or_else(|| path.to_owned(), |inside| Layout::fixed().0.join(inside))
+}
+
+/// If `build` is hermetic, the command that runs one of its products in `directory` in the same way.
+pub(crate) fn confine(
+    build: &Build<'_>,
+    program: &Path,
+    directory: &Path,
+) -> Result<Option<Command>> {
+    let staged = Staged::of(build);
+    staged
+        .map(|it| it.confine_program(program, directory))
+        .transpose()
+}
+
 /// Has `cargo tree` choose dependencies by the flags that the hermetic build will have.
 pub(super) fn use_own_flags(cargo: &mut Command, build: &Build<'_>) -> Result<()> {
     let (own, _) = overruled::layers(build.project)?;

@@ -83,6 +83,19 @@ impl<'a> Staged<'a> {
             }
         }
         let directory = PathBuf::from(moved(build.project.directory.as_os_str()));
+        self.start_in(command, directory)
+    }
+
+    /// The command that runs a `program` which the build gave in `directory`, as its scripts were run.
+    pub fn confine_program(&self, program: &Path, directory: &Path) -> Result<Command> {
+        let mut command = Command::new(super::as_seen(program));
+        command.env_clear().envs(&self.plan.environment);
+        self.start_in(command, super::as_seen(directory))
+    }
+
+    fn start_in(&self, mut command: Command, directory: PathBuf) -> Result<Command> {
+        #[cfg(target_os = "linux")]
+        let plan = &self.plan;
         command.env("PWD", &directory);
         set_umask(&mut command, 0o022);
         #[cfg(target_os = "linux")]
