@@ -36,10 +36,12 @@ macro_rules! codes {
 codes! {
     DiffersBuild = "differs.build",
     DiffersContainer = "differs.container",
+    DiffersCrates = "differs.crates",
     DiffersFiles = "differs.files",
     DiffersLock = "differs.lock",
     DiffersMetadata = "differs.metadata",
     DiffersSource = "differs.source",
+    DiffersUnchecked = "differs.unchecked",
     BuildFailed = "error.build_failed",
     Dirty = "error.dirty",
     Exists = "error.exists",

@@ -7,6 +7,7 @@ use dx_core::{Metadata, Sha256};
 use dx_dxl::Lock;
 use serde::{Serialize, Serializer};
 
+use super::provenance::Provenance;
 use super::record::Record;
 use super::{Artifact, read_input};
 use crate::error::Result;
@@ -41,6 +42,9 @@ pub(crate) struct ArchiveDescription {
     #[serde(serialize_with = "as_object")]
     pub details: Vec<(&'static str, String)>,
     pub record: Option<Record>,
+    /// Where a published crate says that it comes from.
+    #[serde(rename = "crate", skip_serializing_if = "Option::is_none")]
+    pub provenance: Option<Provenance>,
     /// The format's tables, if they were asked for.
     pub view: Option<serde_json::Value>,
 }
@@ -93,6 +97,10 @@ impl ArchiveDescription {
             None => or_warning(artifact.detached_signer(progress), context),
         };
         let record = or_warning(Record::read(artifact), context);
+        let provenance = match &record {
+            None => or_warning(Provenance::of(artifact), context),
+            Some(_) => None,
+        };
         artifact.warn_of_notices(progress);
         let view = with_view.then(|| archive.json_view()).transpose()?;
         // A number such as 1e999 is valid JSON that no float holds.
@@ -115,6 +123,7 @@ impl ArchiveDescription {
             metadata,
             details,
             record,
+            provenance,
             view,
         })
     }

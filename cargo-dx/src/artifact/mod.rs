@@ -14,6 +14,7 @@ mod input;
 pub(crate) mod keys;
 pub(crate) mod lock;
 mod output;
+pub(crate) mod provenance;
 mod recipe;
 pub(crate) mod record;
 mod shape;

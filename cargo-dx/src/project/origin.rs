@@ -127,26 +127,6 @@ impl Origin {
         }
     }
 
-    /// As [`fetch`](Self::fetch), but of a directory too the claimed commit is taken.
-    pub fn fetch_claimed(
-        &self,
-        claim: &Claim<'_>,
-        place: &Path,
-        progress: &dyn Progress,
-    ) -> Result<SourceCopy> {
-        let from = Path::new(self.from.as_deref().unwrap_or(OsStr::new(".")));
-        let wants_commit = claim.commit.is_some() || self.revision.is_some();
-        if wants_commit
-            && from.is_dir()
-            && !is_bare_repository(from)
-            && let Some(repository) =
-                Repository::holding(&paths::resolve(from)?.join("Cargo.toml"))?
-        {
-            return self.clone_url(repository.top.as_os_str(), claim, place, progress);
-        }
-        self.fetch(claim, &Overrides::default(), place, progress)
-    }
-
     fn clone_url(
         &self,
         url: &OsStr,
@@ -266,14 +246,14 @@ fn is_bare_repository(path: &Path) -> bool {
 }
 
 /// The claimed directory below `top`, unless it has no manifest or a symlink leads out.
-pub(crate) fn claimed_directory(top: &Path, claim: &Claim<'_>) -> Option<PathBuf> {
+fn claimed_directory(top: &Path, claim: &Claim<'_>) -> Option<PathBuf> {
     let directory = paths::resolve(&top.join(claim.directory?)).ok()?;
     (directory.starts_with(top) && directory.join("Cargo.toml").is_file()).then_some(directory)
 }
 
 /// Whether `directory` is in a repository that does not track `file`. An artifact must not choose
 /// such a file as its source: it could be the artifact's own, unpacked there for a look.
-pub(crate) fn is_stray(directory: &Path, file: &Path) -> bool {
+fn is_stray(directory: &Path, file: &Path) -> bool {
     let repository = Repository::holding(&directory.join("Cargo.toml"));
     matches!(repository, Ok(Some(repository)) if !repository.tracks(file))
 }

@@ -84,7 +84,7 @@ pub(crate) struct Verification {
 #[serde(untagged)]
 pub(crate) enum SourceCheck {
     Rebuilt(Box<Outcome>),
-    Crate(CrateCheck),
+    Crate(Box<CrateCheck>),
     /// It never came to a comparison.
     Stopped {
         #[serde(skip_serializing_if = "Option::is_none")]
@@ -237,8 +237,8 @@ impl Verifier<'_> {
             return rebuild.run(&options.origin);
         }
         if let Some(published) = PublishedCrate::read(artifact)? {
-            let check = published.check(&options.origin, options.offline, context)?;
-            return Ok(SourceCheck::Crate(check));
+            let check = published.check(&options.origin, options.exact, context)?;
+            return Ok(SourceCheck::Crate(check.into()));
         }
         let message = format!(
             "`{}` has no `{}`, so there is nothing to rebuild from",

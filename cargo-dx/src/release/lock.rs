@@ -182,7 +182,7 @@ fn position(graph: &Graph, id: &PackageId) -> Option<usize> {
 }
 
 /// The edges, by name and version, in lines such as `2 serde v1.0.0 (*)`: a depth, then a package.
-fn edges_in(tree: &str) -> HashSet<[(&str, &str); 2]> {
+pub(crate) fn edges_in(tree: &str) -> HashSet<[(&str, &str); 2]> {
     let (mut edges, mut ancestors) = (HashSet::new(), Vec::new());
     for (depth, package) in tree.lines().filter_map(|line| line.split_once(' ')) {
         let mut words = package.split(' ');

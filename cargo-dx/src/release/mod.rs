@@ -32,6 +32,7 @@ use dx_core::{
 };
 
 pub(crate) use inputs::Inputs;
+pub(crate) use lock::edges_in;
 pub(crate) use names::Names;
 pub(crate) use out_dir::packed_besides_products;
 pub(crate) use parts::Wanted;

@@ -12,6 +12,7 @@ mod convert;
 mod cpac;
 #[cfg(not(feature = "cpac"))]
 mod cpac_off;
+mod deps;
 mod diff;
 mod downloads;
 mod first_recipe;

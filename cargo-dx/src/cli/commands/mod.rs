@@ -4,6 +4,7 @@ mod audit;
 mod cat;
 mod convert;
 mod cpac;
+mod deps;
 mod diff;
 mod extract;
 mod info;
@@ -25,6 +26,7 @@ pub(crate) enum Command {
     Pack(Box<pack::Args>),
     Verify(verify::Args),
     Audit(audit::Args),
+    Deps(Box<deps::Args>),
     Diff(diff::Args),
     List(list::Args),
     Info(info::Args),
@@ -45,6 +47,7 @@ impl Command {
             Self::Pack(args) => pack::run(*args, context),
             Self::Verify(args) => verify::run(args, context),
             Self::Audit(args) => audit::run(args, context),
+            Self::Deps(args) => deps::run(*args, context),
             Self::Diff(args) => diff::run(args, context),
             Self::List(args) => list::run(args, context),
             Self::Info(args) => info::run(args, context),

@@ -48,6 +48,17 @@ fn describe_archive(text: &mut Text, archive: &ArchiveDescription, in_full: bool
     for (label, value) in &archive.details {
         text.field(label, value);
     }
+    if let Some(claim) = &archive.provenance {
+        let changes = if claim.dirty {
+            " with uncommitted changes"
+        } else {
+            ""
+        };
+        let commit = claim.commit.as_deref().unwrap_or("none");
+        text.field("repository", claim.repository.as_deref().unwrap_or("none"))
+            .field("commit", format_args!("{commit}{changes}"))
+            .field("directory", claim.directory.as_deref().unwrap_or_default());
+    }
     if let Some(record) = &archive.record {
         describe_build(text, record, archive.metadata.is_empty());
     }

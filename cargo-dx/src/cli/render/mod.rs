@@ -2,6 +2,7 @@
 
 mod attestations;
 pub(super) mod audit;
+pub(super) mod deps;
 pub(super) mod diff;
 pub(super) mod github;
 pub(super) mod info;

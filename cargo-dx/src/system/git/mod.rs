@@ -4,11 +4,15 @@ mod borrowing;
 mod changes;
 mod cloning;
 mod line_ends;
+mod objects;
+mod remote;
 mod state;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+pub(crate) use objects::{Objects, Reference};
+pub(crate) use remote::{Chooser, Clones, FetchLimits, Remote, is_local};
 pub(crate) use state::{DETACHED, State, Unconfirmed};
 
 use crate::error::{Code, Result};

@@ -1,5 +1,9 @@
 //! `verify FILE.crate --rebuild`.
 
+mod finding;
+mod generated;
+mod listing;
+
 use crate::support::{Outcome, Sandbox};
 
 const CRATE: &str = "unpacked/thing-0.1.0";
@@ -38,6 +42,37 @@ fn published() -> Sandbox {
         .append("repo/crates/thing/src/lib.rs", "pub fn later() {}\n")
         .commit("repo");
     sandbox
+}
+
+/// A library alone in `repo`, with `rest` after its `[package]` and these files, published as `thing.crate`.
+fn library(rest: &str, files: &[(&str, &str)]) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox
+        .package("repo", "thing", rest)
+        .write("repo/src/lib.rs", "pub fn thing() {}\n");
+    for (path, content) in files {
+        sandbox.write(&format!("repo/{path}"), content);
+    }
+    publish(sandbox.commit("repo"), "repo");
+    sandbox
+}
+
+fn publish(sandbox: &Sandbox, directory: &str) {
+    let flags = "--no-verify --offline --allow-dirty --exclude-lockfile --target-dir";
+    let target = sandbox.path("target");
+    sandbox.run(
+        directory,
+        &format!("cargo package {flags} {}", target.display()),
+    );
+    sandbox.write(
+        "thing.crate",
+        sandbox.read("target/package/thing-0.1.0.crate"),
+    );
+}
+
+fn head(sandbox: &Sandbox) -> String {
+    let said = sandbox.run("repo", "git rev-parse HEAD").stdout;
+    said.trim().to_owned()
 }
 
 /// Verifies a copy of the crate to which `change` was made.
@@ -117,25 +152,95 @@ fn whatever_was_slipped_into_a_crate_is_shown() {
         "Cargo.lock",
         "[[package]]\nname = 'extra'\nversion = '1.0.0'\nchecksum = '00'\n",
     )
-    .exits(0)
-    .says("extra 1.0.0");
+    .exits(1)
+    .says("+extra 1.0.0");
     write(".cargo_vcs_info.json", r#"{"git": {"sha1": "--help"}}"#)
         .exits(1)
         .says("refuse.schema_invalid");
+}
 
-    let old_edition = "package = { name = 'thing', version = '0.1.0', edition = '2021' }\nfeatures.extra = []\nlib.edition = '2015'";
-    write("Cargo.toml", old_edition)
-        .exits(1)
-        .says("edition 2015");
+#[test]
+fn line_ends_and_modes_fail_only_if_exact() {
+    let sandbox = published();
+    let changes: [(&dyn Fn(), _, _); 3] = [
+        (
+            &|| _ = sandbox.write(&format!("{CRATE}/notes.txt"), "notes\r\n"),
+            "line-ends",
+            "CRLF",
+        ),
+        (
+            &|| _ = sandbox.run(CRATE, "chmod +x notes.txt"),
+            "mode",
+            "has another mode",
+        ),
+        // What git on Windows makes of a symlink.
+        (
+            &|| _ = sandbox.write(&format!("{CRATE}/linked.md"), "../../README.md"),
+            "mode",
+            "linked.md",
+        ),
+    ];
+    for (change, difference, words) in changes {
+        verify_changed(&sandbox, change).exits(0).says("warning");
+        let verify = "verify changed.crate --rebuild --from repo";
+        let report = sandbox.dx(&format!("{verify} --json")).json();
+        assert_eq!(report["harmless"][0]["difference"], difference);
+        sandbox
+            .dx(&format!("{verify} --exact"))
+            .exits(1)
+            .says(words);
+    }
+}
 
-    // Another version of cargo spells the same manifest differently.
-    let terse =
-        "package = { name = 'thing', version = '0.1.0', edition = '2021' }\nfeatures.extra = []";
-    write("Cargo.toml", terse).exits(0);
-    remove(".cargo_vcs_info.json")
-        .exits(1)
-        .says("names no commit")
-        .says("-pub fn later");
+#[test]
+fn info_shows_where_a_crate_comes_from() {
+    let sandbox = library("repository = 'https://example.org/thing'", &[]);
+    let commit = head(&sandbox);
+    sandbox
+        .dx("info thing.crate")
+        .exits(0)
+        .says("https://example.org/thing")
+        .says(&commit);
+    let report = sandbox.dx("info thing.crate --json").json();
+    assert_eq!(report["crate"]["commit"], commit);
+}
+
+#[cfg(unix)]
+#[test]
+fn nothing_that_the_repository_names_is_run() {
+    let sandbox = library("exclude = ['.*', '*.toml']", &[]);
+    let program = sandbox.path("program").display().to_string();
+    let ran = sandbox.path("ran");
+    sandbox
+        .write("program", format!("#!/bin/sh\ntouch {}\n", ran.display()))
+        .run(".", "chmod +x program");
+    sandbox
+        .write(
+            "repo/.cargo/config.toml",
+            format!("build.rustc = '{program}'"),
+        )
+        .write("repo/rust-toolchain.toml", "toolchain.channel = '1.1'")
+        .write("repo/.gitattributes", "* filter=x diff=x")
+        .commit("repo");
+    for key in [
+        "core.fsmonitor",
+        "filter.x.smudge",
+        "filter.x.clean",
+        "diff.x.textconv",
+        "diff.external",
+        "core.pager",
+    ] {
+        sandbox.run("repo", &format!("git config {key} {program}"));
+    }
+    verify_changed(&sandbox, || {
+        sandbox.run(CRATE, "rm .cargo_vcs_info.json");
+        sandbox.append(&format!("{CRATE}/src/lib.rs"), "// other\n");
+    })
+    .exits(1);
+    sandbox
+        .dx("verify thing.crate --rebuild --from repo --rev HEAD")
+        .exits(0);
+    assert!(!ran.exists());
 }
 
 #[test]
