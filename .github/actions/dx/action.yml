@@ -3,7 +3,7 @@ description: Pack a Rust project in one job, and verify in another that its sour
 
 inputs:
   command:
-    description: "`pack` builds and uploads the artifacts; `verify` downloads and rebuilds them"
+    description: "`pack` builds and uploads the artifacts; `verify` downloads and rebuilds them; `deps` checks the dependencies; `merge-deps` joins its shards"
     required: true
   args:
     description: Further arguments for that `cargo dx` command, separated by spaces or line breaks
@@ -39,6 +39,17 @@ runs:
       with:
         name: ${{ inputs.artifact-name }}
         path: ${{ runner.temp }}/cargo-dx-artifacts/${{ inputs.artifact-name }}
+    - uses: actions/download-artifact@v5
+      if: ${{ inputs.command == 'merge-deps' }}
+      with:
+        pattern: ${{ inputs.artifact-name }}-*-deps
+        path: ${{ runner.temp }}/cargo-dx-artifacts/${{ inputs.artifact-name }}-shards
+    - uses: actions/cache@v4
+      if: ${{ inputs.command == 'deps' }}
+      with:
+        path: ${{ runner.temp }}/cargo-dx-deps/verdicts
+        key: ${{ inputs.artifact-name }}-deps-${{ hashFiles('**/Cargo.lock') }}
+        restore-keys: ${{ inputs.artifact-name }}-deps-
     - name: Run cargo dx
       shell: bash
       working-directory: ${{ inputs.working-directory }}
@@ -62,3 +73,9 @@ runs:
         name: ${{ inputs.artifact-name }}
         path: ${{ runner.temp }}/cargo-dx-artifacts/${{ inputs.artifact-name }}
         if-no-files-found: error
+    # The report matters most when the check has failed.
+    - uses: actions/upload-artifact@v4
+      if: ${{ !cancelled() && endsWith(inputs.command, 'deps') }}
+      with:
+        name: ${{ inputs.artifact-name }}-deps
+        path: ${{ runner.temp }}/cargo-dx-artifacts/${{ inputs.artifact-name }}/deps.*

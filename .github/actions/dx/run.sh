@@ -42,7 +42,16 @@ verify)
     [[ -n ${DX_PUBLIC_KEY:-} ]] || echo "::notice::public-key is empty, so no signer is checked"
     for_each_artifact verify --rebuild --exact ${DX_PUBLIC_KEY:+--key=env:DX_PUBLIC_KEY} ${args[@]+"${args[@]}"}
     ;;
+deps | merge-deps)
+    mkdir -p "$DX_DIRECTORY"
+    if [[ $1 == merge-deps ]]; then
+        args+=(--merge)
+        while IFS= read -r shard; do args+=("$shard"); done < <(find "$DX_DIRECTORY-shards" -name deps.json)
+    fi
+    DX_CACHE_DIR=$RUNNER_TEMP/cargo-dx-deps cargo dx deps --json --report "$DX_DIRECTORY/deps.html" \
+        ${args[@]+"${args[@]}"} >"$DX_DIRECTORY/deps.json"
+    ;;
 *)
-    fail "command must be pack or verify"
+    fail "command must be pack, verify, deps or merge-deps"
     ;;
 esac
