@@ -45,7 +45,7 @@ pub(crate) struct Args {
     /// The revision to build [default: a directory as it stands; of a URL, the artifact's commit]
     #[arg(long, requires = "rebuild")]
     rev: Option<String>,
-    /// Fail if the files are the same but their container differs
+    /// Fail if the files are the same but their container differs, or a crate's line ends or modes
     #[arg(long, requires = "rebuilt")]
     exact: bool,
     /// After a rebuild that passes, attest it with this private key in FILE.intoto.jsonl

@@ -86,7 +86,9 @@ impl Repository {
 
     /// Changes whenever a branch or tag does.
     pub fn state(&self) -> Sha256 {
-        let references = self.references.iter();
+        // A clone has this one only after a search that asked for it.
+        let is_lasting = |it: &&Reference| it.name != "refs/remotes/origin/HEAD";
+        let references = self.references.iter().filter(is_lasting);
         let words = references.flat_map(|it| [&it.name, " ", &it.target, "\n"]);
         Sha256::of(String::from_iter(words).as_bytes())
     }
