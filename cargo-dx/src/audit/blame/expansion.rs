@@ -96,7 +96,7 @@ fn accuse(graph: &Graph, run: &Run, id: Id, mut suspect: Suspect) -> Suspect {
             .map_or(Path::new(""), PathBuf::as_path),
     );
     let asks = asks_of(graph, run, &suspect, id);
-    // The expansion shows only the bytes that were included, but rustc keeps a hash of the tokens.
+    // An expansion shows the bytes that were included and not their path, so only compiling shows this.
     let is_path = matches!(
         suspect.influence.cause(),
         Cause::BuildPath | Cause::CargoHome

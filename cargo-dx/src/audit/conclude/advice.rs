@@ -110,7 +110,7 @@ pub(super) fn fix(influence: &Influence, route: Route, is_local: bool) -> String
             return fix(&Influence::Factor(Factor::NativeFlag), Route::Other, true);
         }
         Influence::Factor(Factor::BuildPath | Factor::CargoHome) if route == Route::Tokens => {
-            "Have the macro emit a relative path, or one made with `concat!(env!(\"CARGO_MANIFEST_DIR\"), ..)`: rustc keeps a hash of the tokens, which path remapping does not reach."
+            "Have the macro emit a relative path, or one made with `concat!(env!(\"CARGO_MANIFEST_DIR\"), ..)`. Path remapping does not reach the tokens of a macro."
         }
         Influence::Factor(Factor::Clock) => {
             "Take the time from `SOURCE_DATE_EPOCH` when it is set, or leave it out."

@@ -4,6 +4,7 @@
 //! A replay leaves the build as it found it. To try another path, the directories themselves are
 //! moved for the time of the run, so that nothing but the path changes.
 
+mod prepare;
 mod propagate;
 pub(super) mod search;
 pub(super) mod seeds;
@@ -13,7 +14,7 @@ pub(super) mod unit_replays;
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -32,7 +33,6 @@ use crate::audit::compare::output::{Output, Part};
 use crate::audit::compare::unit::{Id, Unit};
 use crate::audit::surroundings::directories::Directories;
 use crate::audit::surroundings::factor::{Factor, Surroundings};
-use crate::audit::surroundings::relocation::Relocation;
 use crate::audit::surroundings::setup::Setup;
 use crate::audit::surroundings::sources::Sources;
 use crate::error::Result;
@@ -213,101 +213,6 @@ impl<'a> Replayer<'a> {
             trace,
             duration,
         }))
-    }
-
-    /// The call that cargo would make from the current outputs, in the directories of `surroundings`.
-    fn call(&self, id: Id, surroundings: &Surroundings) -> Call {
-        let unit = &self.graph.units[id];
-        let mut call = unit.call().clone();
-        let mut inputs = Vec::new();
-        for script_id in unit
-            .inputs
-            .union(&unit.differing_inputs)
-            .filter(|input| self.graph.units[**input].call().is_script)
-        {
-            let (script, current) = (&self.graph.units[*script_id], &self.directives[*script_id]);
-            directives::apply(&mut call, script.call(), &script.directives[0], current);
-            inputs.extend(directives::variables(current).map(|(name, _)| name.to_owned()));
-        }
-        // Cargo's job server is gone.
-        call.env
-            .extend(["CARGO_MAKEFLAGS", "MAKEFLAGS", "MFLAGS"].map(|name| (name.to_owned(), None)));
-
-        // An input may name a file by its path in either build, and each build would have remapped that.
-        let (first, second) = (
-            self.directories(&Surroundings::default()),
-            self.directories(&Surroundings::default().varying(&self.setup.factors)),
-        );
-        let (rules, args): (Vec<_>, Vec<_>) = call
-            .args
-            .iter()
-            .cloned()
-            .partition(|arg| arg.starts_with("--remap-path-prefix="));
-        let mut call = Call { args, ..call }.relocated(
-            &first.relocation_to(&self.directories(surroundings)),
-            &inputs,
-        );
-        let to_second: Relocation = first.relocation_to(&second);
-        call.args.extend(
-            rules
-                .into_iter()
-                .flat_map(|rule| [to_second.text(&rule), rule]),
-        );
-        call
-    }
-
-    /// Moves a unit's output into `temporary`, so that a replay cannot destroy it. Gives each path
-    /// that was moved, and where to.
-    fn put_aside(&self, unit: &Unit, temporary: &Path) -> Result<Vec<(PathBuf, PathBuf)>> {
-        let out_dir = unit.call().out_dir().filter(|_| unit.call().is_script);
-        let checkout = self.directories(&Surroundings::default()).checkout;
-        let places = unit
-            .first
-            .outputs
-            .iter()
-            .chain(&out_dir)
-            .chain(&unit.written_elsewhere)
-            .filter(|place| place.exists());
-        let mut put_aside = Vec::new();
-        for (number, place) in places.enumerate() {
-            let kept = temporary.join(number.to_string());
-            fs::rename(place, &kept).cannot("move", place)?;
-            let was_checked_out = place
-                .strip_prefix(&checkout)
-                .map_or(unit.written_elsewhere.contains(place), |inside| {
-                    self.sources.contains(inside)
-                });
-            if Some(place) == out_dir.as_ref() {
-                fs::create_dir(place).cannot("create", place)?;
-            } else if was_checked_out {
-                fs::copy(&kept, place).cannot("copy", place)?;
-            }
-            put_aside.push((place.clone(), kept));
-        }
-        Ok(put_aside)
-    }
-
-    /// Runs `work` while the directories are where, and the sources as, `surroundings` says.
-    fn on_disk<T>(&self, surroundings: &Surroundings, work: impl FnOnce() -> T) -> Result<T> {
-        let (home, away) = (
-            self.directories(&Surroundings::default()),
-            self.directories(surroundings),
-        );
-        let restamps =
-            surroundings.has(&Factor::SourceTimes) || surroundings.has(&Factor::SourceModes);
-        if restamps {
-            self.sources.stamp(&home.checkout, self.setup, surroundings);
-        }
-        home.move_to(&away)?;
-        home.forward_to(&away);
-        let outcome = work();
-        away.move_to(&home)?;
-        away.forward_to(&home);
-        if restamps {
-            self.sources
-                .stamp(&home.checkout, self.setup, &Surroundings::default());
-        }
-        Ok(outcome)
     }
 }
 

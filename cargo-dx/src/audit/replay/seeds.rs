@@ -171,7 +171,7 @@ fn drawing_units(graph: &Graph) -> Vec<Id> {
                 symbols.map_makers().is_empty() || !symbols.map_walkers().is_empty()
             }),
             (Kind::Random, Some(_)) => true,
-            // The other children of rustc are linkers.
+            // Another program drew. Unless a script or macro started any, that is rustc's linker.
             (_, None) => {
                 let unit = &graph.units[id];
                 !STEADY_PROGRAMS.contains(&it.by.as_str())

@@ -11,6 +11,7 @@ use crate::audit::builds::uses::{Kind, Use};
 use crate::audit::compare::graph::Graph;
 use crate::audit::compare::unit::Unit;
 use crate::audit::surroundings::setup::Setup;
+use crate::build::observe::libraries::Library;
 
 /// These belong to the toolchain, which a build names as an input anyway.
 const TOOLCHAIN: [&str; 6] = ["rustc", "cargo", "rustdoc", "rustfmt", "rustup", "rust-lld"];
@@ -202,35 +203,27 @@ impl Machine<'_> {
         (is_inherited && !is_varied && !is_input).then(|| (Origin::Variable, name.to_owned()))
     }
 
-    /// The libraries that a build script has linked, other than those in directories of the build.
+    /// The libraries that a build script has linked, other than those in directories of the build. The C
+    /// runtime is counted with the linker.
     fn libraries(&self, script: &Unit) -> Vec<(Origin, String)> {
-        let values = |flag| directives::arguments(&script.directives[0], flag);
-        let without_kind = |value: &String| value.rsplit('=').next().unwrap_or(value).to_owned();
-        let places: Vec<_> = values("-L")
-            .iter()
-            .map(|it| script.call().directory.join(without_kind(it)))
-            .collect();
-        let built: Vec<_> = places
-            .iter()
-            .filter(|it| self.is_inside(it))
-            .flat_map(|it| crate::system::files::children(it))
-            .collect();
-        let is_built = |name: &String| {
-            built
-                .iter()
-                .filter_map(|file| file.file_name()?.to_str())
-                .any(|file| {
-                    file == name
-                        || [format!("lib{name}."), format!("{name}.")]
-                            .iter()
-                            .any(|start| file.starts_with(start))
-                })
+        let [options, places] =
+            ["-l", "-L"].map(|flag| directives::arguments(&script.directives[0], flag));
+        let place = |option: &String| {
+            script
+                .call()
+                .directory
+                .join(option.split_once('=').map_or(&**option, |(_, path)| path))
         };
-        let names = values("-l").iter().map(without_kind).collect::<Vec<_>>();
-        names
-            .into_iter()
-            .filter(|name| !is_built(name))
-            .map(|name| (Origin::Library, name))
+        let places: Vec<_> = places.iter().map(place).collect();
+        let is_own = |library: &Library<'_>| {
+            library
+                .find_in(&places)
+                .is_some_and(|file| self.is_inside(&file))
+        };
+        let libraries = options.iter().map(|option| Library::parse(option));
+        libraries
+            .filter(|it| !it.is_runtime() && !is_own(it))
+            .map(|it| (Origin::Library, it.name.to_owned()))
             .collect()
     }
 }

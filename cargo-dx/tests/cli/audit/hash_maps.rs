@@ -33,7 +33,7 @@ fn a_map_belongs_to_the_crate_that_both_fills_and_walks_it() {
     scripted(&sandbox, "walker", &["lends"], main);
     printing(&sandbox, &["builder", "writer", "walker"]);
 
-    let report = audit(&sandbox, "--json").exits(1).json();
+    let report = audit(&sandbox, "--json --all-seeds").exits(1).json();
     let expected = [
         "emits randomness builder",
         "renders randomness writer",
@@ -99,15 +99,15 @@ fn only_what_can_walk_a_map_is_replayed() {
         scripted(&sandbox, name, &[], &main);
     }
     printing(&sandbox, &["looks", "sums"]);
-    let report = audit(&sandbox, "--json").exits(0).json();
+    let report = audit(&sandbox, "--json --all-seeds").exits(0).json();
     assert_eq!(
         [replays(&report, "looks"), replays(&report, "sums")],
         [0, 11]
     );
 }
 
-/// The script stands for a map whose keys are paths, and which the second build happens to order like the
-/// first: its random numbers show only under the first build's user.
+/// A map whose keys are paths can happen to have the same order in both builds. This script does so for
+/// certain: every other new seed changes its output, but only under the first build's user.
 #[test]
 #[cfg_attr(
     not(all(target_os = "linux", target_env = "gnu")),
@@ -123,6 +123,7 @@ fn an_effect_that_the_second_build_hides_gets_a_third() {
         if !seen.contains(&format!("{hash} ")) { seen += &format!("{hash} "); }
         std::fs::write(memory, &seen).unwrap();
         let rank = seen.split(' ').position(|it| it == hash.to_string()).unwrap();
+        // Code that walks no map would not be replayed.
         let _ = std::collections::HashSet::from([1]).iter().count();
         println!("cargo:rustc-env=STAMP={}", is_first && rank % 2 == 1);"#;
     let main = main.replace(
@@ -131,6 +132,8 @@ fn an_effect_that_the_second_build_hides_gets_a_third() {
     );
     scripted(&sandbox, "coin", &[], &main);
     printing(&sandbox, &["coin"]);
-    let outcome = audit(&sandbox, "--json").exits(1).says("third time");
+    let outcome = audit(&sandbox, "--json --all-seeds")
+        .exits(1)
+        .says("third time");
     assert_eq!(findings(&outcome.json()), set(&["coin randomness -"]));
 }

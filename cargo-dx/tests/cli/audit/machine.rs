@@ -78,7 +78,7 @@ fn a_clean_audit_says_what_it_rests_on_and_warns_once() {
         let output = std::process::Command::new("sh").args(["-c", "git -C . rev-parse HEAD"]).output();
         let has_header = std::path::Path::new("/usr/include/absent.h").exists();
         println!("cargo:rustc-env=STAMP={:?} {has_header} {:?}", output.unwrap().stdout, std::env::var("PROTOC"));
-        println!("cargo:rustc-link-lib=m");
+        println!("cargo:rustc-link-lib=resolv");
         println!("cargo:warning=mind the gap");"#;
     scripted(&sandbox, "version", &[], main);
     printing(&sandbox, &["version"]);
@@ -95,7 +95,7 @@ fn a_clean_audit_says_what_it_rests_on_and_warns_once() {
             taken("app", "linker", "cc"),
             taken("version", "git", "rev-parse"),
             taken("version", "program", "sh"),
-            taken("version", "library", "m"),
+            taken("version", "library", "resolv"),
             taken("version", "file", "/usr/include/absent.h"),
             taken("version", "variable", "PROTOC"),
         ])
