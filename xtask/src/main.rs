@@ -7,6 +7,7 @@ mod cross;
 mod dist;
 mod fuzz;
 mod old_artifacts;
+mod package;
 mod pgo;
 mod promises;
 mod simd_matrix;
@@ -33,6 +34,8 @@ enum Task {
     Fuzz(fuzz::Args),
     /// Rebuild what an earlier release packs, in each format
     OldArtifacts(old_artifacts::Args),
+    /// Make crates that can be published, install cargo-dx from them alone, and try it
+    Package(package::Args),
     /// Build with profile-guided optimisation and measure the gain
     Pgo(pgo::Args),
     /// Check that the libraries still have every public item that was released
@@ -51,6 +54,7 @@ impl Task {
             Self::Dist(args) => dist::run(sh, &args),
             Self::Fuzz(args) => fuzz::run(sh, &args),
             Self::OldArtifacts(args) => old_artifacts::run(sh, &args),
+            Self::Package(args) => package::run(sh, &args),
             Self::Pgo(args) => pgo::run(sh, &args),
             Self::Promises(args) => promises::run(sh, &args),
             Self::SimdMatrix(args) => simd_matrix::run(sh, &args),

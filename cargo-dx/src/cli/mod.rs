@@ -1,6 +1,7 @@
 //! The command line: arguments, commands, and all printing and JSON.
 
 mod commands;
+mod help;
 mod invocation;
 mod options;
 mod render;
@@ -47,7 +48,7 @@ struct Cli {
 
 /// The whole command line, for generating man pages and completions.
 pub fn command() -> clap::Command {
-    Cli::command()
+    help::arrange(Cli::command())
 }
 
 /// Whether `args` are a user's, and not those that cargo gives to a wrapper of rustc.

@@ -27,6 +27,8 @@ mod published;
 mod readme;
 mod rebuild;
 mod recipe;
+#[cfg(not(any(feature = "cpac", feature = "dompkg")))]
+mod reference;
 mod release;
 mod side_files;
 mod stored;
