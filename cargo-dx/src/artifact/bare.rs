@@ -78,18 +78,25 @@ impl PendingRecord {
     /// Gives the record its name, and lets the executable run. Gives the record's path and digest.
     pub fn commit(self, progress: &dyn Progress) -> Result<(PathBuf, Sha256)> {
         self.file.commit()?;
-        #[cfg(unix)]
-        {
-            use std::os::unix::fs::PermissionsExt;
-            let file = &self.executable;
-            let mode = file.metadata().cannot("read", file)?.permissions().mode();
-            let for_all_who_read = PermissionsExt::from_mode(mode | (mode & 0o444) >> 2);
-            std::fs::set_permissions(file, for_all_who_read).cannot("write", file)?;
-        }
+        let_run(&self.executable)?;
         let path = record_path(&self.executable);
         sums::refresh(&path, self.sha256, progress)?;
         Ok((path, self.sha256))
     }
+}
+
+/// Lets all who can read `file` run it.
+pub(super) fn let_run(file: &Path) -> Result<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::PermissionsExt;
+        let mode = file.metadata().cannot("read", file)?.permissions().mode();
+        let for_all_who_read = PermissionsExt::from_mode(mode | (mode & 0o444) >> 2);
+        std::fs::set_permissions(file, for_all_who_read).cannot("write", file)?;
+    }
+    #[cfg(not(unix))]
+    let _ = file;
+    Ok(())
 }
 
 /// Whether `bytes`, read from `path`, are those of a bare executable with a record beside it.

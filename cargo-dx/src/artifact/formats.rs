@@ -60,6 +60,10 @@ fn readable() -> impl Iterator<Item = &'static dyn Format> {
     only_read.into_iter().chain(FORMATS.iter().copied())
 }
 
+pub(crate) fn all() -> &'static [&'static dyn Format] {
+    FORMATS
+}
+
 pub(crate) fn default_format() -> &'static dyn Format {
     FORMATS[0]
 }
@@ -139,6 +143,10 @@ pub(crate) fn recognize(head: &[u8]) -> Result<&'static dyn Format> {
         .find(|optional| head.starts_with(optional.magic))
     {
         return by_name(optional.name);
+    }
+    if dx_delta::recognizes(head) {
+        return Err(Failure::usage("this is a delta, not an archive")
+            .with_hint("`cargo dx patch` applies it to the artifact that it was made from"));
     }
     if dx_dxl::Lock::detect(head) {
         return Err(Failure::usage("this is a DXL lock file, not an archive")

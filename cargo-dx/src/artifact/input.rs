@@ -166,8 +166,26 @@ impl Artifact {
         trusted: &[PublicKey],
         progress: &dyn Progress,
     ) -> Result<Option<PublicKey>> {
+        self.check_signer(self.archive.verify(), trusted, progress)
+    }
+
+    /// As [`verify`](Self::verify), but a format that proves each read leaves the bytes until then.
+    pub fn authenticate(
+        &self,
+        trusted: &[PublicKey],
+        progress: &dyn Progress,
+    ) -> Result<Option<PublicKey>> {
+        self.check_signer(self.archive.authenticate(), trusted, progress)
+    }
+
+    fn check_signer(
+        &self,
+        verified: dx_core::Result<dx_core::Verified>,
+        trusted: &[PublicKey],
+        progress: &dyn Progress,
+    ) -> Result<Option<PublicKey>> {
         let check = || -> Result<_> {
-            let embedded = self.archive.verify()?.signer;
+            let embedded = verified?.signer;
             let signed = Signed::find(&self.path, &self.bytes, embedded, trusted, progress)?;
             signed.require(trusted).map(|()| signed.signer)
         };

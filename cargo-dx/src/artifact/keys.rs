@@ -1,7 +1,9 @@
 //! Finding the keys that the user names, in a file or a variable.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::{env, fmt, fs};
 
 use dx_core::IoContext;
@@ -11,6 +13,12 @@ use crate::error::{Failure, Result};
 
 /// Holds the passphrase of an encrypted OpenSSH key.
 pub(crate) const PASSPHRASE_VARIABLE: &str = "DX_KEY_PASSPHRASE";
+
+/// The variables that [`KeySource::take_identity`] took out of the environment.
+fn taken() -> MutexGuard<'static, BTreeMap<String, OsString>> {
+    static TAKEN: Mutex<BTreeMap<String, OsString>> = Mutex::new(BTreeMap::new());
+    TAKEN.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// Where a key is: `PATH`, or `env:NAME`.
 #[derive(Clone, Debug)]
@@ -41,6 +49,7 @@ impl KeySource {
         match self {
             Self::File(path) => Ok(fs::read(path).cannot("read the key", path)?),
             Self::Variable(name) => env::var_os(name)
+                .or_else(|| taken().get(name).cloned())
                 .filter(|value| !value.is_empty())
                 .map(OsString::into_encoded_bytes)
                 .ok_or_else(|| {
@@ -72,6 +81,19 @@ impl KeySource {
         let key = self.signing_key()?;
         for name in self.variable().into_iter().chain([PASSPHRASE_VARIABLE]) {
             // SAFETY: a command calls this first, while the only other thread waits for a signal.
+            unsafe { env::remove_var(name) };
+        }
+        Ok(key)
+    }
+
+    /// As [`signing_key`](Self::signing_key), for a key that decrypts. Its variable is taken out of
+    /// the environment, and kept for another flag that may name it too.
+    #[allow(unsafe_code)]
+    pub fn take_identity(&self) -> Result<SigningKey> {
+        let key = self.signing_key()?;
+        if let Some((name, value)) = self.variable().and_then(|it| Some((it, env::var_os(it)?))) {
+            taken().insert(name.to_owned(), value);
+            // SAFETY: this comes before any command, while the only other thread waits for a signal.
             unsafe { env::remove_var(name) };
         }
         Ok(key)

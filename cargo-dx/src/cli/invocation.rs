@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use dx_core::keys::SigningKey;
 use dx_core::{ReadOptions, Threads};
 
 use super::options::Global;
@@ -16,8 +17,9 @@ pub(crate) struct Invocation {
 }
 
 impl Invocation {
-    pub fn new(global: &Global) -> Self {
+    pub fn new(global: &Global, identities: Vec<SigningKey>) -> Self {
         let mut read = ReadOptions::default();
+        read.identities = identities.leak();
         read.threads = Threads::new(global.jobs.unwrap_or(0));
         read.optional_codec = global.allow_zstd;
         if let Some(max_size) = global.max_size {

@@ -21,6 +21,7 @@ use self::commands::Command;
 use self::invocation::Invocation;
 use self::options::Global;
 use self::shell::Shell;
+use crate::artifact::keys::KeySource;
 use crate::error::Failure;
 use crate::system::interrupt;
 
@@ -71,7 +72,11 @@ pub(crate) fn run(args: Vec<OsString>) -> ExitCode {
     interrupt::install(move |failure| {
         report::conclude(&shell, Err(failure));
     });
-    let invocation = Invocation::new(&cli.global);
+    let identities = cli.global.identity.iter().map(KeySource::take_identity);
+    let invocation = match identities.collect() {
+        Ok(identities) => Invocation::new(&cli.global, identities),
+        Err(failure) => return report::conclude(&Shell::new(&cli.global), Err(failure)),
+    };
     report::conclude(&invocation.shell, cli.command.run(&invocation))
 }
 

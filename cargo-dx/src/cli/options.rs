@@ -3,6 +3,7 @@
 use clap::ColorChoice;
 
 use super::values;
+use crate::artifact::keys::KeySource;
 
 #[derive(Debug, Default, clap::Args)]
 #[command(next_help_heading = "Common options")]
@@ -35,6 +36,9 @@ pub(crate) struct Global {
     /// Refuse an archive with more than N entries [default: 500000]
     #[arg(long, global = true, value_name = "N")]
     pub max_entries: Option<u64>,
+    /// Open an encrypted DXP with this private key: a file or `env:NAME`. May be repeated
+    #[arg(long, global = true, value_name = "KEY")]
+    pub identity: Vec<KeySource>,
     /// Let dompkg use zstd, in writing and in reading
     #[arg(long, global = true, hide = !cfg!(feature = "dompkg"))]
     pub allow_zstd: bool,

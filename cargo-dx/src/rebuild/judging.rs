@@ -138,7 +138,7 @@ impl Rebuild<'_> {
             .open(Bytes::map(&file)?, &self.context.read)?
             .identity()?;
         let shown = self.artifact.path.display();
-        if identity == self.artifact.archive.identity()? {
+        if identity == self.artifact.identity_in_the_clear(&self.context.read)? {
             return Ok(outcome);
         }
         let message = format!(

@@ -65,6 +65,9 @@ pub(crate) struct Verification {
     pub format: &'static str,
     #[serde(flatten)]
     pub signature: Signature,
+    /// Whether only its encrypted bytes were checked, for want of a key.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub locked: bool,
     /// The checksum files that it matches.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub checksum_files: Vec<String>,
@@ -145,7 +148,17 @@ impl Verifier<'_> {
         };
         let mut verification =
             check().map_err(|failure| failure.context(format_args!("`{}`", file.display())))?;
+        if artifact.archive.is_locked() && self.source.is_none() {
+            progress
+                .warn("it is encrypted, so what it holds was not examined; `--identity` opens it");
+            verification.locked = true;
+            return Ok(verification);
+        }
         let record = Record::read(artifact)?;
+        if self.source.is_some() && artifact.is_encrypted() {
+            progress
+                .note("the source is compared with the package as it was before its encryption");
+        }
         let mut entries = Vec::new();
         if let Some(record) = &record {
             entries = artifact.digests()?;
@@ -181,6 +194,7 @@ impl Verifier<'_> {
             file: file.to_owned(),
             format,
             signature: Signature::new(signer, self.trusted),
+            locked: false,
             checksum_files: Vec::new(),
             tally: None,
             attestation_file: None,

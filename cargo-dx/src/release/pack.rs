@@ -209,7 +209,11 @@ impl Writer<'_> {
     ) -> Result<()> {
         let (mut formats, mut paths) = (Vec::new(), Vec::new());
         for Release { names, record, .. } in releases {
-            let format = formats::for_release(&record.pack.format)?;
+            // The name alone would lose what the plan's format was set up with, such as recipients.
+            let format = match record.pack.format.as_str() {
+                name if name == plan.format.name() => plan.format,
+                name => formats::for_release(name)?,
+            };
             paths.push(self.path(names, &record.pack.shape.part, format));
             formats.push(format);
         }

@@ -12,9 +12,11 @@ mod convert;
 mod cpac;
 #[cfg(not(feature = "cpac"))]
 mod cpac_off;
+mod delta;
 mod deps;
 mod diff;
 mod downloads;
+mod encryption;
 mod first_recipe;
 mod git;
 mod like_cargo;

@@ -6,7 +6,7 @@ use dx_core::{Level, Metadata, Output};
 
 use super::{Package, TopFolder};
 use crate::artifact::keys::KeySource;
-use crate::artifact::{self, Artifact, Recipe, Written, formats};
+use crate::artifact::{self, Artifact, Recipe, Written, encryption, formats};
 use crate::error::{Failure, Result};
 use crate::system::context::Context;
 use crate::system::epoch;
@@ -22,6 +22,8 @@ pub(crate) struct Conversion<'a> {
     /// If there are any, one of these keys must have signed the input.
     pub trusted: &'a [KeySource],
     pub sign: Option<&'a KeySource>,
+    /// If there are any, the output is encrypted to these keys.
+    pub recipients: &'a [KeySource],
 }
 
 /// The result of a conversion.
@@ -38,16 +40,18 @@ impl Conversion<'_> {
     pub fn run(&self, context: &Context) -> Result<Converted> {
         let progress = context.progress();
         formats::check_output_name(Some(self.output), self.format, progress)?;
-        let format = formats::for_output(self.format, Some(self.output))?.ok_or_else(|| {
-            Failure::usage(format!(
-                "the name `{}` does not say which format to write",
-                self.output.display()
-            ))
-            .with_hint(format!(
-                "give it an extension, or choose one with `--format`: {}",
-                formats::name_list()
-            ))
-        })?;
+        let format = formats::for_output(self.format, Some(self.output))?;
+        let format =
+            encryption::format_for(self.recipients, format, Recipe::LATEST)?.ok_or_else(|| {
+                Failure::usage(format!(
+                    "the name `{}` does not say which format to write",
+                    self.output.display()
+                ))
+                .with_hint(format!(
+                    "give it an extension, or choose one with `--format`: {}",
+                    formats::name_list()
+                ))
+            })?;
         let key = self.sign.map(KeySource::signing_key).transpose()?;
         let input = Artifact::open(self.input, &context.as_installers_read())?;
         let signer = input.verify(&KeySource::public_keys(self.trusted)?, progress)?;
@@ -70,6 +74,9 @@ impl Conversion<'_> {
             .for_each(|change| progress.warn(change));
         if input.format.name() != format.name() && input.archive.has_unknown_fields()? {
             progress.warn("fields that this version does not know are dropped");
+        }
+        if input.is_encrypted() && self.recipients.is_empty() {
+            progress.warn("the result is not encrypted; `--encrypt-to` names its recipients");
         }
         let new_signer = key.as_ref().map(|key| key.public_key());
         if let Some(signer) = signer.filter(|signer| Some(*signer) != new_signer) {

@@ -6,7 +6,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use dx_core::{Discard, Entry, EntryKind, EntryPath, EntryWriter, Sink};
 
-use crate::artifact::{self, Artifact};
+use crate::artifact::keys::KeySource;
+use crate::artifact::{self, Artifact, Signature};
 use crate::cli::Invocation;
 use crate::cli::report::Report;
 use crate::error::{Code, Failure, Result};
@@ -14,13 +15,16 @@ use crate::error::{Code, Failure, Result};
 /// Write one file of an artifact to stdout
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Examples:\n  cargo dx cat app.dxp .dx/build.json\n  curl -sL URL | cargo dx cat - README.md"
+    after_help = "Examples:\n  cargo dx cat app.dxp .dx/build.json\n  cargo dx cat app.dxp install.sh --key release.pub\n  curl -sL URL | cargo dx cat - README.md"
 )]
 pub(crate) struct Args {
     /// The artifact, or `-` to read it from standard input as it arrives
     file: PathBuf,
     /// The path inside it; from a file, a release's top folder may be left out
     path: String,
+    /// First prove that this public key signed the file: a file or `env:NAME`. May be repeated
+    #[arg(long, value_name = "PUB")]
+    key: Vec<KeySource>,
 }
 
 pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
@@ -41,7 +45,9 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
     } else {
         &mut stdout
     };
-    let entry = if artifact::is_stdin(&args.file) {
+    let (trusted, mut signer) = (KeySource::public_keys(&args.key)?, None);
+    // A signature comes last, so with a key nothing can be released early.
+    let entry = if artifact::is_stdin(&args.file) && trusted.is_empty() {
         let sink = OneEntry {
             path,
             found: Mutex::new((None, &mut *out)),
@@ -50,6 +56,9 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
         sink.lock().0.take()
     } else {
         let artifact = Artifact::open(&args.file, &context.as_installers_read())?;
+        if !trusted.is_empty() {
+            signer = artifact.authenticate(&trusted, context.progress())?;
+        }
         let entry = read(&artifact, &path, out)?;
         artifact.warn_of_notices(context.progress());
         entry
@@ -64,7 +73,8 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
             args.path
         ));
     }
-    let report = Report::new()
+    let signature = signer.map(|signer| Report::of(&Signature::Trusted(signer)));
+    let report = (signature.unwrap_or_default())
         .with("path", entry.path)
         .with("kind", entry.kind)
         .with("size", entry.size);

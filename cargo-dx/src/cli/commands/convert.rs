@@ -43,6 +43,9 @@ pub(crate) struct Args {
     /// Sign OUT with this private key: a file or `env:NAME`
     #[arg(long, value_name = "KEY")]
     sign: Option<KeySource>,
+    /// Encrypt the DXP to the Ed25519 public keys in this file or `env:NAME`. May be repeated
+    #[arg(long, value_name = "PUB")]
+    encrypt_to: Vec<KeySource>,
 }
 
 #[derive(Clone, Copy, Debug, Default, clap::ValueEnum)]
@@ -69,6 +72,7 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
         },
         trusted: &args.key,
         sign: args.sign.as_ref(),
+        recipients: &args.encrypt_to,
     };
     let converted = conversion.run(context)?;
     let (count, size) = (

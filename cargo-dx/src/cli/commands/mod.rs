@@ -4,6 +4,7 @@ mod audit;
 mod cat;
 mod convert;
 mod cpac;
+mod delta;
 mod deps;
 mod diff;
 mod extract;
@@ -33,6 +34,8 @@ pub(crate) enum Command {
     Cat(cat::Args),
     Extract(extract::Args),
     Convert(convert::Args),
+    Delta(delta::MakeArgs),
+    Patch(delta::PatchArgs),
     Keygen(keygen::Args),
     Sign(sign::Args),
     #[command(flatten)]
@@ -54,6 +57,8 @@ impl Command {
             Self::Cat(args) => cat::run(args, context),
             Self::Extract(args) => extract::run(args, context),
             Self::Convert(args) => convert::run(args, context),
+            Self::Delta(args) => delta::make(args, context),
+            Self::Patch(args) => delta::patch(args, context),
             Self::Keygen(args) => keygen::run(args, context),
             Self::Sign(args) => sign::run(args, context),
             Self::Cpac(command) => cpac::run(command, context),

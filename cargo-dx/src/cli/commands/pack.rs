@@ -6,7 +6,7 @@ use clap::builder::PossibleValuesParser;
 use dx_core::Level;
 
 use crate::artifact::keys::KeySource;
-use crate::artifact::{Recipe, bare, directory, formats};
+use crate::artifact::{Recipe, bare, directory, encryption, formats};
 use crate::cli::report::Report;
 use crate::cli::selection::Selection;
 use crate::cli::vouching::VouchingArgs;
@@ -38,6 +38,9 @@ pub(crate) struct Args {
     /// Sign with this Ed25519 key, PKCS#8 PEM or OpenSSH: a file or `env:NAME`
     #[arg(id = "signing_key", long = "sign", value_name = "KEY")]
     sign: Option<KeySource>,
+    /// Encrypt the DXP to the Ed25519 public keys in this file or `env:NAME`. May be repeated
+    #[arg(long, value_name = "PUB")]
+    encrypt_to: Vec<KeySource>,
     #[command(flatten)]
     vouching: VouchingArgs,
     /// Pack the files that `cargo package --list` names; the default for a library
@@ -84,6 +87,7 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
     let output = args.output.as_deref();
     formats::check_output_name(output, args.format.as_deref(), context.progress())?;
     let recipe = args.recipe.unwrap_or(Recipe::LATEST);
+    let format = encryption::format_for(&args.encrypt_to, format, recipe)?;
     let packed = match (&args.dir, output) {
         (Some(root), Some(output)) => {
             let format = format.unwrap_or_else(formats::default_format);
