@@ -26,6 +26,7 @@ mod classic;
 mod cpac;
 pub mod cpac_transforms;
 mod dompkg;
+mod dxd;
 mod dxl;
 mod dxp;
 pub mod kit;
@@ -43,6 +44,7 @@ pub use runner::{
 pub fn suites() -> Vec<Suite> {
     vec![
         dxp::suite(),
+        dxd::suite(),
         dxl::suite(),
         classic::tar_gz(),
         classic::tar_zst(),

@@ -51,7 +51,7 @@ fn with(offset: usize, bytes: &[u8]) -> Vec<u8> {
     rehashed(patched(plain().build(), offset, bytes))
 }
 
-fn flipped(mut file: Vec<u8>, offset: usize) -> Vec<u8> {
+pub fn flipped(mut file: Vec<u8>, offset: usize) -> Vec<u8> {
     file[offset] ^= 1;
     file
 }

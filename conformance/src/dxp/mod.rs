@@ -3,11 +3,14 @@
 mod draft;
 mod invalid;
 mod offsets;
+pub(crate) mod v2;
 
 use std::fs;
+use std::sync::LazyLock;
 
 use anyhow::{Result, bail, ensure};
 use arbitrary::Unstructured;
+use dx_core::keys::SigningKey;
 use dx_core::{Dependency, Discard, Format, Level, Metadata, ReadOptions, Spool, Threads};
 use dx_dxp::Dxp;
 use proptest::prelude::*;
@@ -24,6 +27,7 @@ pub fn suite() -> Suite {
     drafted(&mut suite);
     invalid::add(&mut suite);
     offsets::add(&mut suite);
+    v2::add(&mut suite);
 
     suite.property("metadata", 32, metadata, |metadata| {
         DXP.round_trip(&Sample {
@@ -197,7 +201,8 @@ fn sizes_near_boundaries() -> impl Strategy<Value = Sample> {
 
 fn one_thread() -> ReadOptions {
     let mut options = ReadOptions::default();
-    options.threads = Threads::ONE;
+    static KEYS: LazyLock<[SigningKey; 1]> = LazyLock::new(|| [samples::key()]);
+    (options.threads, options.identities) = (Threads::ONE, &*KEYS);
     options
 }
 
@@ -278,7 +283,10 @@ fn claimed_size() -> Result<()> {
 fn fuzz_bytes(input: &[u8]) {
     DXP.fuzz_read(input);
     if input.len() >= at::END {
-        let mended = draft::rehashed(input.to_vec());
+        let mended = match input[at::VERSION] {
+            2 => v2::rehashed(input.to_vec()),
+            _ => draft::rehashed(input.to_vec()),
+        };
         DXP.fuzz_read(&mended);
         let mut options = one_thread();
         options.limits = kit::fuzz_limits();
@@ -302,6 +310,9 @@ fn fuzz_structure(input: &[u8]) {
         return;
     };
     sample.options.threads = Threads::ONE;
+    if value % 2 == 0 {
+        sample = v2::second(sample);
+    }
     let dependencies = vec![Dependency {
         requirement,
         ..Dependency::default()

@@ -6,7 +6,8 @@ use anyhow::{Context, Result, bail, ensure};
 use arbitrary::Unstructured;
 use dx_core::{
     Discard, EntryDigest, EntryKind, Format, Item, Level, Limits, Metadata, ReadOptions, Sha256,
-    Spool, Threads, Tree, digest_entries, keys::PublicKey,
+    Spool, Threads, Tree, digest_entries,
+    keys::{PublicKey, SigningKey},
 };
 use serde_json::{Value, json};
 
@@ -19,6 +20,9 @@ pub const ALLOW_ZSTD: &str = "allow_zstd";
 
 /// The parameter of a vector that must be signed by this Ed25519 key, given in hex.
 pub const TRUSTED_KEY: &str = "trusted_key";
+
+/// The parameter of an encrypted vector: the seed, in hex, of the Ed25519 key to open it with.
+pub const IDENTITY: &str = "identity";
 
 /// What a format promises about a file with one flipped bit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -194,13 +198,18 @@ impl Archiver {
     fn read_with(self, file: &[u8], params: &Params) -> dx_core::Result<Value> {
         let mut options = ReadOptions::default();
         options.optional_codec = params.contains_key(ALLOW_ZSTD);
+        let key = |name: &str| {
+            let mut key = [0; 32];
+            let decoded = hex::decode_to_slice(params.get(name)?, &mut key).map(|()| key);
+            Some(decoded.map_err(|error| dx_core::Error::unusable(format!("{name}: {error}"))))
+        };
+        if let Some(seed) = key(IDENTITY) {
+            options.identities = vec![SigningKey::from_seed(seed?)].leak();
+        }
         let archive = self.format.open(file.to_vec().into(), &options)?;
         let signer = archive.verify()?.signer;
-        if let Some(trusted) = params.get(TRUSTED_KEY) {
-            let mut key = [0; 32];
-            hex::decode_to_slice(trusted, &mut key)
-                .map_err(|error| dx_core::Error::unusable(format!("{TRUSTED_KEY}: {error}")))?;
-            PublicKey::require(signer, &[PublicKey::from_bytes(key)])?;
+        if let Some(trusted) = key(TRUSTED_KEY) {
+            PublicKey::require(signer, &[PublicKey::from_bytes(trusted?)])?;
         }
         Ok(describe(
             &digest_entries(&*archive)?,
@@ -348,7 +357,7 @@ impl Archiver {
                 .map(|found| (found, Sha256::of(&content)))
         };
         let looked_up: Vec<_> = listed.iter().flatten().take(8).map(look_up).collect();
-        if archive.verify().is_ok() {
+        if archive.verify().is_ok() && !archive.is_locked() {
             let unpacked = unpacked.expect("a verified archive unpacks");
             let listed = listed.expect("a verified archive lists");
             assert!(
