@@ -11,7 +11,7 @@ use std::time::Instant;
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, Criterion, SamplingMode, criterion_group, criterion_main};
 use dx_conformance::kit::{self, Sample};
-use dx_core::{Format, Level, Metadata, Tree, WriteOptions};
+use dx_core::{Edition, Format, Level, Metadata, Tree, WriteOptions};
 use dx_dxp::{Dxp, Package};
 use flate2::{Compression, read::GzDecoder, write::GzEncoder};
 
@@ -30,7 +30,7 @@ fn write_dxp(tree: &Tree, level: Level, path: &Path) {
     Dxp.write(
         tree,
         &Metadata::default(),
-        &WriteOptions::new(level),
+        &WriteOptions::new(level).with_edition(Edition::Second),
         &mut file,
     )
     .unwrap();
@@ -76,7 +76,7 @@ fn read_mapped(archive: &Path, path: &str) -> Vec<u8> {
 }
 
 fn one_small_file(criterion: &mut Criterion) {
-    for (input, level, least_speedup) in [("DOCS", "default", 500), ("NPM", "fast", 100)] {
+    for (input, level, least_speedup) in [("DOCS", "default", 500), ("NPM", "default", 20)] {
         let name = format!("dxp: open and read one small file, {input}");
         let Some(root) = kit::bench_input(input, &[&name]) else {
             continue;

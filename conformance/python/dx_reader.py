@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""An independent reader for DXP, DXD and DXL, written from docs/formats alone.
+"""An independent reader for DXP, DXD and DXL, which follows docs/formats and shares no code with the crates.
 
 It speaks the protocol of docs/contributing/conformance.md, and so tests both that and the pages:
 
