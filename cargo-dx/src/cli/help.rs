@@ -56,6 +56,22 @@ const WITHOUT_EFFECT: &[(&str, &[&str])] = &[
         ],
     ),
     (
+        "identity",
+        &[
+            "init",
+            "keygen",
+            "pack",
+            "audit",
+            "delta",
+            "patch",
+            "analyze",
+            "compress",
+            "decompress",
+            "encrypt",
+            "decrypt",
+        ],
+    ),
+    (
         "allow_zstd",
         &[
             "init",
