@@ -36,8 +36,31 @@ jobs:
           name: dist-${{ matrix.os }}
           path: target/dist
 
-  publish:
+  # A hermetic release must repeat on an image with another C compiler and C library.
+  rebuild:
     needs: dist
+    strategy:
+      matrix:
+        include:
+          - { built: ubuntu-24.04, os: ubuntu-22.04 }
+          - { built: ubuntu-24.04-arm, os: ubuntu-22.04-arm }
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: ./.github/actions/rust
+        with:
+          cache: "false"
+      - uses: actions/download-artifact@v5
+        with:
+          name: dist-${{ matrix.built }}
+          path: ${{ runner.temp }}/dist
+      - run: cargo run --locked -- verify "$RUNNER_TEMP"/dist/cargo-dx-*-linux-gnu.tar.gz --rebuild --exact
+
+  publish:
+    needs: [dist, rebuild]
     runs-on: ubuntu-24.04
     timeout-minutes: 15
     permissions:

@@ -1,7 +1,7 @@
 //! `cargo xtask dist`: our own release, packed by cargo-dx and rebuilt by the binary in it.
 //!
 //! The manuals are generated, so they go in an archive of their own. The main one then holds only
-//! what anyone can rebuild from the commit with a plain `verify --rebuild`.
+//! what anyone can rebuild from the commit with `verify --rebuild`.
 
 use std::env::consts::EXE_SUFFIX;
 use std::path::Path;
@@ -34,7 +34,7 @@ pub fn run(sh: &Shell, args: &Args) -> Result<bool> {
     let archive = staged.join(format!("{name}.{EXTENSION}"));
 
     support::command(sh, &packer)
-        .args(["pack", "--package=cargo-dx", "--level=max"])
+        .args(["pack", "--package=cargo-dx", "--hermetic", "--level=max"])
         .args(args.allow_dirty.then_some("--allow-dirty"))
         .args([Path::new("--output"), &archive])
         .run()?;

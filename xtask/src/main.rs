@@ -5,6 +5,7 @@ mod conformance;
 mod corpus;
 mod cross;
 mod dist;
+mod elsewhere;
 mod fuzz;
 mod old_artifacts;
 mod package;
@@ -30,6 +31,8 @@ enum Task {
     Corpus(support::Forwarded),
     /// Pack and rebuild our own release, with man pages and completions, into target/dist
     Dist(dist::Args),
+    /// Pack with `--hermetic` here, and rebuild in a Debian 13 root as another user
+    Elsewhere(elsewhere::Args),
     /// Fuzz the readers and writers, starting from the goldens
     Fuzz(fuzz::Args),
     /// Rebuild what an earlier release packs, in each format
@@ -52,6 +55,7 @@ impl Task {
             Self::Conformance(args) => conformance::run(sh, args),
             Self::Corpus(args) => corpus::run(sh, &args),
             Self::Dist(args) => dist::run(sh, &args),
+            Self::Elsewhere(args) => elsewhere::run(sh, &args),
             Self::Fuzz(args) => fuzz::run(sh, &args),
             Self::OldArtifacts(args) => old_artifacts::run(sh, &args),
             Self::Package(args) => package::run(sh, &args),

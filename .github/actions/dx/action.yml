@@ -6,7 +6,7 @@ inputs:
     description: "`pack` builds and uploads the artifacts; `verify` downloads and rebuilds them; `deps` checks the dependencies; `merge-deps` joins its shards"
     required: true
   args:
-    description: Further arguments for that `cargo dx` command, separated by spaces or line breaks
+    description: Further arguments for that `cargo dx` command, separated by spaces or line breaks. Give `pack` `--hermetic` if the jobs run on different images
     default: ""
   working-directory:
     description: The folder of the project

@@ -48,10 +48,19 @@ pub fn run(sh: &Shell, exe: &Path, projects: &[PathBuf]) -> Result<Section> {
         let mut audit = clean(Command::new(exe));
         audit.command.arg("audit");
 
+        let hermetic = || {
+            let mut job = clean(Command::new(exe));
+            job.command.args(["pack", "--allow-dirty", "--hermetic"]);
+            job
+        };
+        // The first run fills the cache: Zig, and what Zig compiles for itself.
+        hermetic().run(false)?;
+
         // A build on each side of pack evens out a machine that speeds up or slows down.
         let before = build.run(false)?.seconds;
         let packed = pack.run(false)?.seconds;
         let built = before.midpoint(build.run(false)?.seconds);
+        let sealed = hermetic().run(false)?.seconds;
         let audited = audit.try_run(false)?;
         let (verdict, most) = match audited.status.code() {
             Some(0) => ("reproducible", 2.3),
@@ -62,6 +71,7 @@ pub fn run(sh: &Shell, exe: &Path, projects: &[PathBuf]) -> Result<Section> {
             name.to_string(),
             time(built),
             time(packed),
+            time(sealed),
             time(audited.seconds),
             verdict.to_owned(),
         ]);
@@ -71,13 +81,25 @@ pub fn run(sh: &Shell, exe: &Path, projects: &[PathBuf]) -> Result<Section> {
             Bound::AtMost(1.05),
         );
         section.target(
+            format!("{name}: hermetic pack time ÷ pack time"),
+            Some(sealed / packed),
+            Bound::AtMost(1.15),
+        );
+        section.target(
             format!("{name}: audit time ÷ build time"),
             Some(audited.seconds / built),
             Bound::AtMost(most),
         );
     }
     section.table(
-        &["Project", "Build", "Pack", "Audit", "The audit's verdict"],
+        &[
+            "Project",
+            "Build",
+            "Pack",
+            "Hermetic pack",
+            "Audit",
+            "The audit's verdict",
+        ],
         rows,
     );
     Ok(section)
