@@ -120,6 +120,13 @@ impl Failure {
         self
     }
 
+    /// Passes the message through `change`.
+    #[must_use]
+    pub fn reworded(mut self, change: impl FnOnce(&str) -> String) -> Self {
+        self.message = change(&self.message);
+        self
+    }
+
     pub fn code(&self) -> Code {
         self.code
     }

@@ -17,6 +17,7 @@ const LAYERS: &[(&[&str], &[&str])] = &[
     (
         &["audit"],
         &[
+            "hermetic",
             "conclude",
             "report",
             "blame",

@@ -11,11 +11,14 @@
 //! | `replay` | Runs single units again, to find what their output depends on |
 //! | `blame` | Finds the package whose source is responsible: a suspect |
 //! | `conclude` | Keeps the suspects that change a final file, and puts them in a `report` |
+//!
+//! `hermetic` is the audit of a hermetic build, which shares only the report with these.
 
 mod blame;
 mod builds;
 mod compare;
 mod conclude;
+mod hermetic;
 mod replay;
 mod report;
 mod request;
@@ -69,7 +72,10 @@ pub(crate) fn run(options: &Options, context: &Context) -> Result<Audit> {
         preload: options.preload,
         all_seeds: options.all_seeds,
     };
-    audit(&request, context)
+    match request.options.hermetic {
+        true => hermetic::audit(&request, context),
+        false => audit(&request, context),
+    }
 }
 
 fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
@@ -155,6 +161,7 @@ fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
     let (timeline, seconds) = timeline.finish();
     Ok(Audit {
         reproducible,
+        hermetic: false,
         packages: request
             .packages
             .iter()

@@ -27,6 +27,7 @@ pub(crate) enum Cause {
     Flags,
     CToolchain,
     SystemLibrary,
+    Network,
     #[default]
     Unknown,
 }

@@ -70,6 +70,10 @@ impl Rebuild<'_> {
             return Ok(self.wrong_source(&copy, "it has no Cargo.toml", &[]).into());
         }
         let project = self.load(&copy, &overrides)?;
+        if record.build.as_ref().is_some_and(|it| it.options.hermetic) {
+            let ours = &project.toolchain.version.host;
+            crate::build::hermetic::check_host(&record.toolchain.host, ours)?;
+        }
         let packages = match self.packages(&project) {
             Ok(packages) => packages,
             Err(fault) => return Ok(self.wrong_source(&copy, &fault, &[]).into()),

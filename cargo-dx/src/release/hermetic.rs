@@ -34,7 +34,8 @@ pub(super) fn make_all(
         target_directory: &stage.target_directory,
         ..request.clone()
     };
-    let mut releases = Release::make_in_place(&staged, wanted, context)?;
+    let releases = Release::make_in_place(&staged, wanted, context);
+    let mut releases = releases.map_err(|failure| stage.explain(failure))?;
     for release in &mut releases {
         // The sources are the user's files, as they were before any build script wrote to the copy.
         let originals = release

@@ -126,6 +126,13 @@ pub(crate) fn pack(options: &Options<'_>, context: &Context) -> Result<Packed> {
             writer.write_all(&releases, plan, &request)?;
         }
     }
+    let mut builds = plans.iter().filter_map(|plan| plan.build.as_ref());
+    if options.recipe.rules().can_be_hermetic && builds.any(|build| !build.hermetic) {
+        context.progress().note(format_args!(
+            "a verifier needs rustc {}, and this machine's C compiler, linker and system libraries; `--hermetic` needs only that rustc",
+            project.toolchain.version.release
+        ));
+    }
     let targets: HashSet<_> = plans.iter().filter_map(Plan::target).collect();
     writer.finish(options.checksums || targets.len() > 1)
 }

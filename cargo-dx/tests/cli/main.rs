@@ -19,6 +19,7 @@ mod downloads;
 mod encryption;
 mod first_recipe;
 mod git;
+mod hermetic;
 mod like_cargo;
 mod linkers;
 mod lock;

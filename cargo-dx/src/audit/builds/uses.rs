@@ -20,6 +20,8 @@ pub(crate) enum Kind {
     /// Git ran, at any depth. The detail is its subcommand.
     Git,
     Network,
+    /// A build script or macro started a thread.
+    Threads,
     /// Random numbers for std's hash maps.
     HashKeys,
     /// Any other random numbers.

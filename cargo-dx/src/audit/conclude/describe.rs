@@ -100,6 +100,9 @@ impl Describer<'_> {
                 !is_named || self.is_local(suspect.culprit),
             ),
             neutralised_by_pack: advice::is_neutralised_by_pack(&influence),
+            neutralised_by_hermetic: (suspect.also.iter().cloned().map(Influence::Factor))
+                .chain([influence.clone()])
+                .all(|it| route != Route::Flags && super::hermetic::neutralises(&it, unit)),
             ..self.blank(is_named.then_some(suspect.culprit))
         }
     }

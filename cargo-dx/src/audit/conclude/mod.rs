@@ -6,6 +6,7 @@
 mod advice;
 pub(super) mod describe;
 mod examine;
+mod hermetic;
 mod reach;
 mod tally;
 

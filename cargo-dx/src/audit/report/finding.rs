@@ -38,6 +38,7 @@ pub(crate) struct Finding {
     pub reaches: Vec<String>,
     pub fix: String,
     pub neutralised_by_pack: bool,
+    pub neutralised_by_hermetic: bool,
 }
 
 #[derive(Clone, Debug, Serialize)]

@@ -21,6 +21,8 @@ use crate::system::units;
 #[derive(Debug, Serialize)]
 pub(crate) struct Audit {
     pub reproducible: bool,
+    /// Whether both builds were hermetic.
+    pub hermetic: bool,
     pub packages: Vec<String>,
     pub target: String,
     pub profile: String,
@@ -75,7 +77,8 @@ impl Audit {
             .map(|(_, text)| *text)
             .collect();
         format!(
-            "the build repeats on this machine{conditions}: {} came out identical",
+            "the {}build repeats on this machine{conditions}: {} came out identical",
+            if self.hermetic { "hermetic " } else { "" },
             units::count(self.files.len(), "file")
         )
     }
@@ -90,10 +93,17 @@ impl Audit {
             true => format!(
                 "`cargo dx pack` neutralises all of this, so its artifacts do repeat; for other builds, mend {culprits}"
             ),
+            false if self.is_neutralised_by_hermetic() => format!(
+                "pack with `--hermetic`, which neutralises all of this, or apply the fixes to {culprits}"
+            ),
             false => format!("apply the fixes to {culprits}, then run the audit again"),
         };
         (!self.reproducible)
             .then(|| Failure::new(Code::DiffersBuild, self.verdict()).with_hint(hint))
+    }
+
+    fn is_neutralised_by_hermetic(&self) -> bool {
+        !self.has_loose_ends && self.findings.iter().all(|it| it.neutralised_by_hermetic)
     }
 
     /// Whether `pack` gives the same bytes every time in spite of the findings.

@@ -154,7 +154,7 @@ impl Machine<'_> {
             }
             Kind::Git => Some((Origin::Git, it.detail.clone())),
             Kind::Network => Some((Origin::Network, String::new())),
-            Kind::Linker | Kind::HashKeys | Kind::Random => None,
+            Kind::Linker | Kind::Threads | Kind::HashKeys | Kind::Random => None,
         }
     }
 

@@ -83,6 +83,9 @@ pub(super) fn of(
     }
     set("PATH", env::join_paths(path).unwrap_or_default());
     set("HOME", fixed.home().into());
+    // Cargo adds these two where the system has certificates, so they are always there.
+    set("SSL_CERT_FILE", fixed.certificates().into());
+    set("SSL_CERT_DIR", fixed.home().into());
     set("TMPDIR", fixed.temporary().into());
     set("CARGO_HOME", fixed.cargo_home().into());
     set("RUSTC", fixed.rust_tool("rustc").into());

@@ -32,6 +32,7 @@ impl Layout {
         bin = "bin",
         cargo_home = "cargo",
         cargo_config = "cargo/config.toml",
+        certificates = "certificates",
         home = "home",
         libraries = "libraries",
         machine = "machine",

@@ -22,8 +22,13 @@ pub(super) fn is_ours(directory: &Path) -> bool {
     directory.symlink_metadata().is_ok_and(|it| it.is_dir())
 }
 
-/// The lock of a directory. On Windows it is a file inside.
-pub(super) struct Lock(pub File);
+/// The lock of a directory, and the copy that children inherit. On Windows it is a file inside.
+pub(super) struct Lock(pub File, Option<File>);
+
+/// Where children have their copy. Lower descriptors are closed for them, because cargo tells build
+/// scripts the numbers that it gets for its own.
+#[cfg(unix)]
+pub(super) const INHERITED: libc::c_int = 200;
 
 impl Lock {
     pub fn wait(&self, directory: &Path, progress: &dyn Progress) -> Result<()> {
@@ -50,7 +55,7 @@ impl Lock {
             .read(true)
             .custom_flags(flags)
             .open(directory)
-            .map(Self)
+            .map(|file| Self(file, None))
     }
 
     /// Whether `directory` is still the one that was opened.
@@ -67,28 +72,33 @@ impl Lock {
     /// Lets our children hold the lock too. If we are killed, the place stays taken until the last of
     /// them has stopped writing to it.
     #[allow(unsafe_code)]
-    pub fn bequeath(&self) {
-        // SAFETY: the descriptor is open, and `F_SETFD` takes no pointer.
-        unsafe { libc::fcntl(std::os::fd::AsRawFd::as_raw_fd(&self.0), libc::F_SETFD, 0) };
+    pub fn bequeath(&mut self) {
+        use std::os::fd::{AsRawFd, FromRawFd};
+        // SAFETY: `F_DUPFD` takes no pointer, and gives a descriptor that nothing else owns.
+        self.1 = unsafe {
+            let copy = libc::fcntl(self.0.as_raw_fd(), libc::F_DUPFD, INHERITED);
+            (copy >= 0).then(|| File::from_raw_fd(copy))
+        };
     }
 }
 
 #[cfg(not(unix))]
 impl Lock {
     pub fn open(directory: &Path) -> std::io::Result<Self> {
-        File::create(directory.join("lock")).map(Self)
+        File::create(directory.join("lock")).map(|file| Self(file, None))
     }
 
     pub fn is_of(&self, _: &Path) -> bool {
         true
     }
 
-    pub fn bequeath(&self) {}
+    pub fn bequeath(&mut self) {}
 }
 
 impl Drop for Lock {
     /// Closing would leave it locked for as long as a daemon of some build script lives.
     fn drop(&mut self) {
         let _ = self.0.unlock();
+        self.1.take();
     }
 }

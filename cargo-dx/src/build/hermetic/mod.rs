@@ -28,6 +28,7 @@ use std::process::Command;
 
 use cargo_metadata::Package;
 
+pub(crate) use self::notes::{Kind, Note};
 pub(super) use self::plan::Staged;
 pub(crate) use self::target::supports;
 pub(crate) use self::tools::run_if_called;
@@ -62,7 +63,7 @@ pub(crate) struct Stage {
     /// The versions of Zig, of glibc and of what the settings declare, for the record.
     pub tools: BTreeMap<String, String>,
     sources: Sources,
-    _place: Place,
+    place: Place,
 }
 
 impl Stage {
@@ -128,7 +129,7 @@ impl Stage {
             target_directory: here.target(),
             tools,
             sources,
-            _place: place,
+            place,
         })
     }
 
@@ -136,6 +137,21 @@ impl Stage {
     pub fn packages(&self, packages: &[&Package]) -> Vec<&Package> {
         let copies = packages.iter().map(|it| self.project.member(&it.name));
         copies.flatten().collect()
+    }
+
+    /// `text` with the paths of this stage as the build saw them.
+    pub fn as_build_saw(&self, text: &str) -> String {
+        self.place.layout().respell(text, &Layout::fixed())
+    }
+
+    /// `failure` with the user's own directories in place of their copies, which will be gone.
+    pub fn explain(&self, failure: Failure) -> Failure {
+        failure.reworded(|message| self.sources.as_user_knows(message))
+    }
+
+    /// What was seen of the build so far.
+    pub fn notes(&self) -> Vec<Note> {
+        notes::read(self.place.layout())
     }
 
     /// The user's file or directory that `copy` was made from. What the build wrote has none.
@@ -161,6 +177,20 @@ pub(crate) fn confine(
     staged
         .map(|it| it.confine_program(program, directory))
         .transpose()
+}
+
+/// Refuses to repeat a hermetic build that ran on another kind of host. Rustc hashes the macros that it
+/// loads into what it compiles, and those are built for the host.
+pub(crate) fn check_host(recorded: &str, ours: &str) -> Result<()> {
+    if recorded == ours {
+        return Ok(());
+    }
+    let recorded = crate::system::text::escape(recorded);
+    Err(Failure::new(
+        Code::ToolchainMissing,
+        format!("the artifact was built on a {recorded} host, and this one is {ours}"),
+    )
+    .with_hint("a hermetic build repeats on any machine of its own kind: rebuild on one, or in an emulator"))
 }
 
 /// Has `cargo tree` choose dependencies by the flags that the hermetic build will have.

@@ -77,6 +77,19 @@ pub(super) fn try_to_fix_addresses(command: &mut Command) {
     };
 }
 
+/// Keeps the descriptors that we happen to have inherited from `command`.
+pub(super) fn close_spare_files(command: &mut Command) {
+    // SAFETY: the closure makes system calls that take no pointers. They fail for what is not open.
+    unsafe {
+        command.pre_exec(|| {
+            for file in 3..super::lock::INHERITED {
+                libc::fcntl(file, libc::F_SETFD, libc::FD_CLOEXEC);
+            }
+            Ok(())
+        })
+    };
+}
+
 fn check(result: libc::c_int) -> io::Result<libc::c_int> {
     match result {
         ..0 => Err(io::Error::last_os_error()),

@@ -10,7 +10,7 @@ use super::layout::Layout;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     /// A flag for this machine's processor was refused.
     Native,
     /// pkg-config was asked for a library that is not declared.
@@ -21,12 +21,14 @@ pub(super) enum Kind {
     Header,
     /// A program could not be started. The preload library writes this.
     Program,
-    /// A connection was made. The preload library writes this.
+    /// A connection was made, by the file in `detail`. The preload library writes this.
     Network,
+    /// Threads were started, by the file in `detail`. The preload library writes this for an audit.
+    Threads,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Note {
+pub(crate) struct Note {
     pub kind: Kind,
     pub package: String,
     pub detail: String,

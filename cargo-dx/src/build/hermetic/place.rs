@@ -105,7 +105,7 @@ impl Place {
         }
         let directory = Scratch::directory_in(parent, &prefix)?;
         let path = directory.path();
-        let lock = Lock::open(path).cannot("open", path)?;
+        let mut lock = Lock::open(path).cannot("open", path)?;
         lock.0.lock().cannot("lock", path)?;
         lock.bequeath();
         Ok(super::namespace::find(path).map(|entrance| Self {
@@ -122,7 +122,7 @@ impl Place {
         const PATIENCE: u32 = 10;
         let (outer, layout) = (parent.join(OUTER), Layout::below(parent));
         let mut strikes = 0;
-        let lock = loop {
+        let mut lock = loop {
             match fs::create_dir(&outer) {
                 Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => {}
                 made => made.cannot("create", &outer)?,

@@ -100,6 +100,7 @@ impl<'a> Staged<'a> {
         set_umask(&mut command, 0o022);
         #[cfg(target_os = "linux")]
         {
+            super::namespace::close_spare_files(&mut command);
             if !plan.world.has_random_addresses {
                 super::namespace::try_to_fix_addresses(&mut command);
             }

@@ -21,6 +21,7 @@ use crate::error::Result;
 Examples:
   cargo dx audit                           Does this project's build repeat?
   cargo dx audit --report audit.html       Also write a page to share
+  cargo dx audit --hermetic                What still gets into a hermetic build?
   cargo dx audit --hold build-path,user    Releases are always built in the same container")]
 pub(crate) struct Args {
     /// Also write the result as one self-contained web page

@@ -49,6 +49,7 @@ int pthread_create(pthread_t *id, const pthread_attr_t *attributes, void *(*body
     static long started;
     const void *caller = CALLER;
     const struct settings *settings = asked(caller, "pthread_create");
+    if (notes && built_here(caller)) note(caller, "threads", "");
     /* The threads of rustc and of linkers are left alone. */
     if (!(settings->stagger || settings->pin_threads) || !strstr(object_at(caller), settings->scratch))
         return REAL(pthread_create)(id, attributes, body, argument);

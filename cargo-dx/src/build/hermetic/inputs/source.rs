@@ -83,6 +83,15 @@ impl Sources {
             .unwrap_or_else(|| original.to_owned())
     }
 
+    /// `text` with the user's own directories in place of their copies.
+    pub fn as_user_knows(&self, text: &str) -> String {
+        self.roots
+            .iter()
+            .fold(text.to_owned(), |text, (root, copy)| {
+                text.replace(&*copy.to_string_lossy(), &root.to_string_lossy())
+            })
+    }
+
     pub fn original_of(&self, copy: &Path) -> Option<PathBuf> {
         let copy = Some(paths::normalize(copy)).filter(|it| self.copied.contains(it))?;
         self.roots

@@ -167,6 +167,20 @@ impl Declared {
 
     /// Puts all of it where the build looks.
     pub fn link(&self, here: &Layout) -> Result<()> {
+        // For a build script that downloads.
+        let usual = [
+            "/etc/ssl/certs/ca-certificates.crt",
+            "/etc/pki/tls/certs/ca-bundle.crt",
+            "/etc/ssl/cert.pem",
+        ];
+        let mut bundles = env::var_os("SSL_CERT_FILE")
+            .into_iter()
+            .chain(usual.map(OsString::from));
+        let bundle = bundles
+            .find_map(|file| std::fs::read(file).ok())
+            .unwrap_or_default();
+        std::fs::write(here.certificates(), bundle).cannot("write to", &here.0)?;
+
         let common = COMMON.split(' ').filter_map(|name| {
             // The system's own comes first: one from a version manager needs the user's variables.
             let mut usual = ["/usr/bin", "/bin"]

@@ -43,9 +43,11 @@ __attribute__((constructor)) static void start(void) {
         pins_machine = !is_program("cargo");
         pins_owner = pins_machine && !is_program("git");
         pins_times = pins_owner && !is_program("make") && !is_program("gmake") && !is_program("ninja");
-        /* Cargo sets this for each build script. Work still spreads through its job server. */
+        /* Cargo works these out from the machine. Work still spreads through its job server. */
+        char *fixed[] = {"NUM_JOBS=1", "SSL_CERT_FILE=" PLACE "/certificates", "SSL_CERT_DIR=" PLACE "/home"};
         for (char **entry = environ; *entry; entry++)
-            if (starts_with(*entry, "NUM_JOBS=")) *entry = "NUM_JOBS=1";
+            for (size_t i = 0; i < sizeof fixed / sizeof *fixed; i++)
+                if (strncmp(*entry, fixed[i], strcspn(fixed[i], "=") + 1) == 0) *entry = fixed[i];
     }
     if (file >= 0) KERNEL(close, file, 0, 0, 0);
     errno = saved;
@@ -78,10 +80,16 @@ static void note(const char *kind, const char *detail) {
     errno = saved;
 }
 
+/* The program or library that makes a call, which tells one macro from another. */
+static const char *object_of(const void *caller) {
+    Dl_info info;
+    return dladdr(caller, &info) && info.dli_fname ? info.dli_fname : "";
+}
+
 int connect(int socket, __CONST_SOCKADDR_ARG to, socklen_t length) {
     int family = to.__sockaddr__ ? to.__sockaddr__->sa_family : AF_UNSPEC;
     if (pins_machine && (family == AF_INET || family == AF_INET6)) {
-        if (!uses_network) note("network", "");
+        if (!uses_network) note("network", object_of(CALLER));
         if (is_offline) return errno = ENETUNREACH, -1;
         uses_network = 1;
     }
@@ -117,6 +125,7 @@ static void *start_late(void *argument) {
 int pthread_create(pthread_t *id, const pthread_attr_t *attributes, void *(*body)(void *), void *argument) {
     static long count;
     long rank = staggers && is_built_here(CALLER) ? __sync_fetch_and_add(&count, 1) : 8;
+    if (rank == 0) note("threads", object_of(CALLER));
     struct late_start *late = rank < 8 ? malloc(sizeof *late) : NULL;
     if (late) *late = (struct late_start){body, argument, {0, (8 - rank) * 20000000}};
     return REAL(pthread_create)(id, attributes, late ? start_late : body, late ? late : argument);

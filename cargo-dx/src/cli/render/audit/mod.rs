@@ -107,6 +107,13 @@ impl Finding {
             }
             .to_owned(),
         ));
+        if !self.neutralised_by_pack {
+            let verb = match self.neutralised_by_hermetic {
+                true => "neutralises",
+                false => "does not neutralise",
+            };
+            remarks.push(("hermetic", format!("`pack --hermetic` {verb} this")));
+        }
         remarks
     }
 }
