@@ -22,7 +22,7 @@ pub(crate) mod record;
 mod shape;
 mod signer;
 pub(crate) mod sums;
-mod unread;
+pub(crate) mod unread;
 
 use std::path::{Path, PathBuf};
 

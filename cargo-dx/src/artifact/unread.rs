@@ -35,6 +35,11 @@ const PROGRAMS: &[&[u8]] = &[
     b"\0asm",
 ];
 
+/// Whether `file` starts as an executable or a shared library does, on any system.
+pub(crate) fn is_program(file: &[u8]) -> bool {
+    PROGRAMS.iter().any(|magic| file.starts_with(magic))
+}
+
 /// The refusal that says what `file` is, if that is known.
 pub(super) fn refusal(file: &[u8]) -> Option<Error> {
     let refuse = |what: &str, hint: &str| {
@@ -44,7 +49,7 @@ pub(super) fn refusal(file: &[u8]) -> Option<Error> {
     if let Some((_, what, tool)) = FORMATS.iter().find(|(magic, ..)| file.starts_with(magic)) {
         return refuse(what, &format!("unpack it with `{tool}`"));
     }
-    if PROGRAMS.iter().any(|magic| file.starts_with(magic)) {
+    if is_program(file) {
         return refuse(
             "a program or library",
             "it needs no unpacking; if `cargo dx pack` made it, put its record, FILE.dx.json, beside it",

@@ -122,6 +122,15 @@ impl Verifier<'_> {
     }
 
     fn by_kind(&self, file: &Path, bytes: Bytes) -> Result<Verification> {
+        // A program without a record has no checksum of its own, but keys can vouch for it.
+        let asks_keys = !self.trusted.is_empty() || self.attestations.quorum.is_some();
+        if (asks_keys && self.source.is_none())
+            && artifact::unread::is_program(&bytes)
+            && !artifact::bare::record_path(file).exists()
+        {
+            let verification = self.check_side_files(file, &bytes, artifact::bare::NAME, None);
+            return verification.map_err(|it| it.context(format_args!("`{}`", file.display())));
+        }
         if Lock::detect(&bytes) && self.source.is_none() {
             return self.lock(file, bytes);
         }

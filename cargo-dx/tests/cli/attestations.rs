@@ -135,3 +135,36 @@ fn only_distinct_trusted_keys_that_rebuilt_these_bytes_count() {
     slip.exits(2).says("not a file of attestations");
     assert_eq!(sandbox.read("a"), key);
 }
+
+#[test]
+fn keys_can_vouch_for_a_program_that_has_no_record() {
+    let sandbox = with_keys(&["a"]);
+    let key = SigningKey::parse(&sandbox.read("a"), None).unwrap();
+    let program = b"\x7fELF and the rest of a program";
+    let mut statement = Statement::new(Role::Rebuilder, "app", Sha256::of(program));
+    statement
+        .circumstances
+        .insert("verdict".into(), "identical".into());
+    sandbox
+        .write("app", program)
+        .write("app.intoto.jsonl", statement.sign(&key));
+    let (counted, signed) = (
+        "verify app --rebuilders 1 --key a.pub",
+        "verify app --key a.pub",
+    );
+    sandbox.dx(counted).exits(0);
+    sandbox
+        .dx(signed)
+        .exits(1)
+        .says("refuse.signature_required");
+    sandbox.write(
+        "app.minisig",
+        dx_core::keys::minisign::sign(&key, program, "app"),
+    );
+    sandbox.dx(signed).exits(0).says("signed by the given key");
+
+    sandbox.append("app", "!");
+    sandbox.dx(signed).exits(1).says("refuse.signature_invalid");
+    std::fs::remove_file(sandbox.path("app.minisig")).unwrap();
+    sandbox.dx(counted).exits(1).says("about other bytes");
+}
