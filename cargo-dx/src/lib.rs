@@ -50,7 +50,8 @@ pub fn run(args: Vec<OsString>) -> ExitCode {
     }
     // A build script that runs `cargo dx` inherits the wrapper's variable too.
     if !cli::is_command_line(&args)
-        && let Some(status) = build::wrapper::run_if_called(&args)
+        && let Some(status) =
+            build::wrapper::run_if_called(&args).or_else(|| rebuild::foreign::run_if_called(&args))
     {
         return status;
     }

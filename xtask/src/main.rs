@@ -11,6 +11,7 @@ mod old_artifacts;
 mod package;
 mod pgo;
 mod promises;
+mod runtime;
 mod simd_matrix;
 mod support;
 
@@ -43,6 +44,8 @@ enum Task {
     Pgo(pgo::Args),
     /// Check that the libraries still have every public item that was released
     Promises(promises::Args),
+    /// Describe the C runtime of a build image, for rebuilding what was linked there
+    Runtime(support::Forwarded),
     /// Test every SIMD tier, natively or under qemu, and compare the bytes they write
     SimdMatrix(simd_matrix::Args),
 }
@@ -61,6 +64,7 @@ impl Task {
             Self::Package(args) => package::run(sh, &args),
             Self::Pgo(args) => pgo::run(sh, &args),
             Self::Promises(args) => promises::run(sh, &args),
+            Self::Runtime(args) => runtime::run(sh, &args),
             Self::SimdMatrix(args) => simd_matrix::run(sh, &args),
         }
     }

@@ -1,6 +1,6 @@
 //! The dependency list that cargo-auditable keeps in a binary: JSON, as a zlib stream.
 
-use libdeflater::{CompressionLvl, Compressor};
+use libdeflater::{CompressionLvl, Compressor, Decompressor};
 use object::{Object, ObjectSection};
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +33,17 @@ pub(crate) struct Package {
 }
 
 impl DependencyList {
+    /// The list in a linked `file`, if it has one that can be read.
+    pub fn read(file: &[u8]) -> Option<Self> {
+        // The limit that cargo-auditable's own reader has.
+        const MAX_LEN: usize = 8 << 20;
+        let (stream, mut json) = (section_of(file)?, vec![0; MAX_LEN]);
+        let len = Decompressor::new()
+            .zlib_decompress(stream, &mut json)
+            .ok()?;
+        serde_json::from_slice(&json[..len]).ok()
+    }
+
     /// The content of the section.
     pub fn encode(&self) -> Result<Vec<u8>> {
         let json = serde_json::to_vec(self).map_err(std::io::Error::from)?;

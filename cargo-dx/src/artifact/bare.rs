@@ -134,6 +134,34 @@ pub(super) fn open(path: &Path, bytes: &Bytes) -> Result<Option<Artifact>> {
     }))
 }
 
+/// Someone else's executable or library, as an archive of that one file. Gives nothing for any other
+/// file, and for one that has a record beside it.
+pub(crate) fn without_record(path: &Path, bytes: &Bytes) -> Option<Artifact> {
+    if (!is_stdin(path) && record_path(path).is_file()) || !dx_binary::Making::may_be_binary(bytes)
+    {
+        return None;
+    }
+    // Without Rust code it may be the head of a zip that unpacks itself.
+    let has_rust = dx_binary::Making::read(bytes)?.rustc.is_some();
+    if !has_rust && formats::recognize(bytes).is_ok() {
+        return None;
+    }
+    let name = path
+        .file_name()
+        .and_then(|name| EntryPath::from_relative(name.as_ref()).ok());
+    let name = name.or_else(|| EntryPath::new("binary").ok())?;
+    let item = Item::new(name, EntryKind::Executable, bytes.clone().into());
+    Some(Artifact {
+        path: path.to_owned(),
+        bytes: bytes.clone(),
+        format: &Bare,
+        archive: Box::new(Opened {
+            executable: bytes.clone(),
+            tree: Tree::new(vec![item]).ok()?,
+        }),
+    })
+}
+
 fn entries(side: &Path, executable: &Bytes) -> Result<Tree> {
     let invalid = |fault: &str| Failure::from(Refusal::SchemaInvalid.because(fault));
     if side.metadata().cannot("read", side)?.len() > record::MAX_LEN {
@@ -252,7 +280,12 @@ impl Archive for Opened {
             files: std::collections::BTreeMap<String, Sha256>,
         }
         let mut json = Vec::new();
-        self.read(&EntryPath::new(record::PATH)?, &mut json)?;
+        if self
+            .read(&EntryPath::new(record::PATH)?, &mut json)?
+            .is_none()
+        {
+            return Ok(Verified::default());
+        }
         let Listing { files } = serde_json::from_slice(&json).map_err(std::io::Error::from)?;
         for item in self.tree.items() {
             let path = item.path().as_str();
@@ -273,6 +306,7 @@ impl Archive for Opened {
 
     fn details(&self) -> dx_core::Result<Vec<(&'static str, String)>> {
         let place = "beside the file, and not covered by its signature";
-        Ok(vec![("record", place.to_owned())])
+        let record = self.tree.get(record::PATH);
+        Ok(Vec::from_iter(record.map(|_| ("record", place.to_owned()))))
     }
 }

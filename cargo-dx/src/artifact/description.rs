@@ -8,6 +8,8 @@ use dx_dxl::Lock;
 use serde::{Serialize, Serializer};
 
 use super::provenance::Provenance;
+use super::bare;
+use super::binaries::Binary;
 use super::record::Record;
 use super::{Artifact, read_input};
 use crate::error::Result;
@@ -45,6 +47,9 @@ pub(crate) struct ArchiveDescription {
     /// Where a published crate says that it comes from.
     #[serde(rename = "crate", skip_serializing_if = "Option::is_none")]
     pub provenance: Option<Provenance>,
+    /// Where there is no record, what the Rust binaries tell of their making.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub binaries: Vec<Binary>,
     /// The format's tables, if they were asked for.
     pub view: Option<serde_json::Value>,
 }
@@ -82,7 +87,10 @@ impl Description {
                 failure.context(format_args!("`{}`", path.display()))
             });
         }
-        let artifact = Artifact::from_bytes(path, bytes, &context.as_installers_read())?;
+        let artifact = match bare::without_record(path, &bytes) {
+            Some(binary) => binary,
+            None => Artifact::from_bytes(path, bytes, &context.as_installers_read())?,
+        };
         ArchiveDescription::of(&artifact, with_view, context).map(|it| Self::Archive(it.into()))
     }
 }
@@ -101,6 +109,8 @@ impl ArchiveDescription {
             None => or_warning(Provenance::of(artifact), context),
             Some(_) => None,
         };
+        let binaries = record.is_none().then(|| Binary::listed_in(artifact));
+        let binaries = or_warning(binaries.transpose(), context).unwrap_or_default();
         artifact.warn_of_notices(progress);
         let view = with_view.then(|| archive.json_view()).transpose()?;
         // A number such as 1e999 is valid JSON that no float holds.
@@ -124,6 +134,7 @@ impl ArchiveDescription {
             details,
             record,
             provenance,
+            binaries,
             view,
         })
     }

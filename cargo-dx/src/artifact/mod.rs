@@ -3,6 +3,7 @@
 pub(crate) mod attestations;
 pub(crate) mod auditable;
 pub(crate) mod bare;
+pub(crate) mod binaries;
 pub(crate) mod checksums;
 mod comparison;
 pub(crate) mod convert;

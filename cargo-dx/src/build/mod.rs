@@ -9,6 +9,7 @@ mod compilers;
 pub(crate) mod dep_info;
 pub(crate) mod hermetic;
 pub(crate) mod link_arguments;
+mod link_line;
 pub(crate) mod linking;
 mod messages;
 pub(crate) mod observe;
@@ -24,6 +25,7 @@ use std::process::{Command, Stdio};
 use cargo_metadata::Package;
 
 pub(crate) use cause::Cause;
+pub(crate) use link_line::LinkLine;
 pub(crate) use messages::{Built, Product};
 pub(crate) use remap::Remap;
 

@@ -131,6 +131,7 @@ impl Plan {
                 options.join("\n"),
             )?;
             args.extend(super::link_arguments::flags(&self.notes, &name));
+            args.extend(super::LinkLine::flags_if_kept(&self.notes, args));
         }
         if values_of(args, "--target")
             .next()

@@ -2,6 +2,7 @@
 
 mod commands;
 mod help;
+mod foreign;
 mod invocation;
 mod options;
 mod render;

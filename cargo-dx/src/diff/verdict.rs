@@ -16,4 +16,8 @@ pub(crate) enum Verdict {
     DifferentMetadata,
     /// The source is not the one that the artifact names, so nothing is shown about the artifact.
     WrongSource,
+    /// No rebuild of a binary without a record gave its bytes, which shows nothing against it.
+    NotReproduced,
+    /// The binaries of an archive without a record are identical, but other files are not in the source.
+    UnexplainedFiles,
 }

@@ -5,6 +5,7 @@ mod causes;
 mod compare;
 mod diagnosis;
 mod judging;
+pub(crate) mod foreign;
 mod outcome;
 mod rebuilders;
 mod source;
@@ -44,6 +45,8 @@ pub(crate) struct Rebuild<'a> {
     pub exact: bool,
     /// The command line that would verify this artifact again, for advice.
     pub command: &'a str,
+    /// The user's copy of the system that it was packed on, if one is given.
+    pub sysroots: &'a [dx_binary::Sysroot],
     pub context: &'a Context,
 }
 
@@ -100,8 +103,14 @@ impl Rebuild<'_> {
             unconfirmed = copy.show(build.surroundings.git.as_ref(), claim.commit)?;
         }
         let settings = Settings::of(&project, &packages)?;
+        let runtime =
+            foreign::OtherRuntime::prepare(self.artifact, self.sysroots, &target_directory)?;
+        let request = Request {
+            after_build: Some(&|built| runtime.relink(built, &project.toolchain, progress)),
+            ..self.request(&project, &packages, &settings, &target_directory)
+        };
         let attempt = Attempt {
-            request: &self.request(&project, &packages, &settings, &target_directory),
+            request: &request,
             scratch: scratch.path(),
             start,
             unconfirmed: &unconfirmed,
@@ -213,6 +222,7 @@ impl Rebuild<'_> {
             target_directory,
             offline: self.offline,
             secret_variable: None,
+            after_build: None,
         }
     }
 }

@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use super::attesting::{self, Pass, Pending};
 use super::rebuilders::{Quorum, Tally};
-use super::{Outcome, Reason, Rebuild};
+use super::{Outcome, Reason, Rebuild, foreign};
 use crate::artifact::description::LockSummary;
 use crate::artifact::detached::Signed;
 use crate::artifact::record::{self, Record};
@@ -55,6 +55,7 @@ pub(crate) struct SourceOptions {
     pub exact: bool,
     /// The user's flags, as a shell would need them, for advice on running again.
     pub flags: String,
+    pub foreign: foreign::Options,
 }
 
 /// What was shown about a file that is intact. Its fields are those of `--json`.
@@ -88,6 +89,7 @@ pub(crate) struct Verification {
 pub(crate) enum SourceCheck {
     Rebuilt(Box<Outcome>),
     Crate(Box<CrateCheck>),
+    Foreign(foreign::Outcome),
     /// It never came to a comparison.
     Stopped {
         #[serde(skip_serializing_if = "Option::is_none")]
@@ -133,6 +135,11 @@ impl Verifier<'_> {
         }
         if Lock::detect(&bytes) && self.source.is_none() {
             return self.lock(file, bytes);
+        }
+        if let Some(binary) =
+            artifact::bare::without_record(file, &bytes).filter(|_| self.source.is_some())
+        {
+            return self.archive(&binary);
         }
         self.archive(&Artifact::from_bytes(file, bytes, &self.context.read)?)
     }
@@ -244,6 +251,11 @@ impl Verifier<'_> {
     ) -> Result<SourceCheck> {
         let context = self.context;
         if let Some(record) = record {
+            if options.foreign.steers_search() {
+                return Err(Failure::usage(
+                    "its record says how to build it, so no selection or recipe can be given",
+                ));
+            }
             let rebuild = Rebuild {
                 artifact,
                 entries,
@@ -255,6 +267,7 @@ impl Verifier<'_> {
                     shell_quote(&artifact.path.to_string_lossy()),
                     options.flags
                 ),
+                sysroots: &options.foreign.sysroots()?,
                 context,
             };
             return rebuild.run(&options.origin);
@@ -263,13 +276,18 @@ impl Verifier<'_> {
             let check = published.check(&options.origin, options.exact, context)?;
             return Ok(SourceCheck::Crate(check.into()));
         }
+        if let Some(outcome) =
+            foreign::rebuild(artifact, &options.origin, &options.foreign, context)?
+        {
+            return Ok(SourceCheck::Foreign(outcome));
+        }
         let message = format!(
-            "`{}` has no `{}`, so there is nothing to rebuild from",
+            "`{}` has no `{}` and no Rust binary, so there is nothing to rebuild from",
             artifact.path.display(),
             record::PATH
         );
         Err(Failure::new(Code::NoRecord, message).with_hint(
-            "only a crate, or what `cargo dx pack` made from a project, can be rebuilt; \
+            "only a crate, a Rust binary, or what `cargo dx pack` made from a project, can be rebuilt; \
              `cargo dx diff` compares any two archives",
         ))
     }
@@ -287,6 +305,7 @@ impl Verification {
         let (verdict, commit, is_confirmed, followed_record) = match self.source.as_ref()? {
             SourceCheck::Rebuilt(it) => (it.verdict, &it.commit, it.commit_confirmed, true),
             SourceCheck::Crate(it) => (it.verdict, &it.commit, it.commit_confirmed, false),
+            SourceCheck::Foreign(it) => (it.verdict, &it.commit, true, false),
             SourceCheck::Stopped { .. } => return None,
         };
         let pass = Pass {
@@ -301,6 +320,7 @@ impl Verification {
         match self.source.as_ref()? {
             SourceCheck::Rebuilt(outcome) => outcome.failure.as_ref(),
             SourceCheck::Crate(check) => check.failure.as_ref(),
+            SourceCheck::Foreign(outcome) => outcome.failure.as_ref(),
             SourceCheck::Stopped { failure, .. } => Some(failure),
         }
     }

@@ -65,7 +65,11 @@ pub(crate) struct Request<'a> {
     pub target_directory: &'a Path,
     pub offline: bool,
     pub secret_variable: Option<&'a str>,
+    pub after_build: Option<AfterBuild<'a>>,
 }
+
+/// May replace the products of a build before they are read.
+pub(crate) type AfterBuild<'a> = &'a (dyn Fn(&Built) -> Result<()> + Sync);
 
 /// The entries of an artifact and its record.
 pub(crate) struct Release {

@@ -103,6 +103,7 @@ pub(crate) fn pack(options: &Options<'_>, context: &Context) -> Result<Packed> {
             target_directory: &home,
             offline: options.selection.offline,
             secret_variable: options.secret_variable,
+            after_build: None,
         })
         .collect();
     writer.check_ahead(&plans, &requests)?;

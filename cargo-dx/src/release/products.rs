@@ -28,6 +28,9 @@ pub(super) fn build(
         .then(|| Sections::prepare(&build, &tree))
         .transpose()?;
     let mut built = build.run(build.command()?)?;
+    request
+        .after_build
+        .map_or(Ok(()), |replace| replace(&built))?;
     if shape.staticlib {
         built.products.append(&mut built.static_libraries);
     }

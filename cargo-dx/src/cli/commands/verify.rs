@@ -6,11 +6,12 @@ use std::path::PathBuf;
 
 use crate::artifact::keys::KeySource;
 use crate::artifact::record::without_credentials;
+use crate::cli::foreign::Foreign;
 use crate::cli::report::{self, Report};
 use crate::cli::{Invocation, render};
-use crate::error::Result;
+use crate::error::{Failure, Result};
 use crate::project::origin::Origin;
-use crate::rebuild::{Attestations, Quorum, SourceOptions, Verifier};
+use crate::rebuild::{Attestations, Quorum, SourceOptions, Verifier, foreign};
 use crate::system::paths::shell_quote;
 
 /// Check every byte of an artifact, its signature, and that its source gives it
@@ -28,6 +29,7 @@ Examples:
   cargo dx verify app.tar.gz --rebuild --from https://example.org/app.git
   cargo dx verify app.tar.gz --rebuild --attest my-key
   cargo dx verify app.tar.gz --rebuilders 2 --key rebuilders.pub
+  cargo dx verify app-1.0.0-py3-none-manylinux2014_x86_64.whl --rebuild --from app-1.0.0.tar.gz
   cargo dx verify app-1.0.0.crate --rebuild --from https://example.org/app.git")]
 pub(crate) struct Args {
     /// The artifacts, or `-` for standard input
@@ -40,7 +42,7 @@ pub(crate) struct Args {
     #[arg(long)]
     rebuild: bool,
     /// The source [default: the current project]
-    #[arg(long, value_name = "DIR|GIT-URL", requires = "rebuild")]
+    #[arg(long, value_name = "DIR|GIT-URL|ARCHIVE", requires = "rebuild")]
     from: Option<OsString>,
     /// The revision to build [default: a directory as it stands; of a URL, the artifact's commit]
     #[arg(long, requires = "rebuild")]
@@ -60,12 +62,18 @@ pub(crate) struct Args {
     /// The file of attestations [default: FILE.intoto.jsonl]
     #[arg(long, value_name = "FILE", requires = "attested")]
     attestations: Option<PathBuf>,
-    /// Do not let cargo use the network
-    #[arg(long)]
-    offline: bool,
+    #[command(flatten)]
+    foreign: Foreign,
 }
 
 pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
+    let foreign = foreign::Options::from(args.foreign);
+    if foreign.steers_search() && !args.rebuild {
+        return Err(Failure::usage("cargo's selection flags need `--rebuild`"));
+    }
+    if foreign.save_recipe.is_some() && args.files.len() > 1 {
+        return Err(Failure::usage("`--save-recipe` takes one file at a time"));
+    }
     let trusted = KeySource::public_keys(&args.key)?;
     let rebuilder_keys = KeySource::public_keys(&args.rebuilder_key)?;
     let own_key = args
@@ -94,9 +102,10 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
                 from: args.from,
                 revision: args.rev,
             },
-            offline: args.offline,
+            offline: foreign.selection.offline,
             exact: args.exact,
             flags: flags_given(&args.files),
+            foreign,
         }),
         context,
     };

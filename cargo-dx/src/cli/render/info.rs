@@ -62,6 +62,9 @@ fn describe_archive(text: &mut Text, archive: &ArchiveDescription, in_full: bool
     if let Some(record) = &archive.record {
         describe_build(text, record, archive.metadata.is_empty());
     }
+    for binary in &archive.binaries {
+        super::foreign::describe(text, binary, in_full);
+    }
 }
 
 fn describe_signer(text: &mut Text, signer: Option<&str>) {

@@ -4,6 +4,7 @@ mod attestations;
 pub(super) mod audit;
 pub(super) mod deps;
 pub(super) mod diff;
+mod foreign;
 pub(super) mod github;
 pub(super) mod info;
 pub(super) mod page;

@@ -25,6 +25,7 @@ pub(crate) fn show(verification: &Verification, is_alone: bool, shell: &Shell) -
     match &verification.source {
         Some(SourceCheck::Rebuilt(outcome)) => show_rebuild(outcome, file, shell),
         Some(SourceCheck::Crate(check)) => show_crate(check, shell),
+        Some(SourceCheck::Foreign(outcome)) => super::foreign::show(outcome, file, shell),
         Some(SourceCheck::Stopped {
             causes, failure, ..
         }) => {

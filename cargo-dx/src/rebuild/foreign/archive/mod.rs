@@ -1,0 +1,126 @@
+//! Accounting for each file of an archive that someone else made.
+
+mod packaging;
+
+use std::collections::HashMap;
+
+use dx_core::{EntryKind, EntryPath, Item, Tree};
+use serde::Serialize;
+
+pub(super) use packaging::Package;
+
+use super::BinaryOutcome;
+use super::source::Source;
+use crate::artifact::binaries::{Binary, file_name};
+use crate::diff::Verdict;
+use crate::error::Result;
+use packaging::Packaging;
+
+#[derive(Debug, Serialize)]
+pub(crate) struct FileOutcome {
+    pub path: EntryPath,
+    #[serde(flatten)]
+    pub status: Status,
+}
+
+#[derive(Debug, PartialEq, Serialize)]
+#[serde(tag = "status", rename_all = "kebab-case")]
+pub(crate) enum Status {
+    /// A binary whose rebuild is identical.
+    Rebuilt,
+    /// Equal to this file of the source.
+    Source { source: EntryPath },
+    /// What the packaging tool writes, given the source and the other files.
+    Generated,
+    Unexplained {
+        /// Whether it only describes the package: nothing runs it, and no installer acts on it.
+        inert: bool,
+    },
+}
+
+impl FileOutcome {
+    /// Whether it keeps the archive from passing.
+    pub fn stands_in_the_way(&self) -> bool {
+        self.status == Status::Unexplained { inert: false }
+    }
+}
+
+/// The status of every file. The binaries are unexplained until they are rebuilt, even where the
+/// source has a copy of one.
+pub(super) fn account_for(
+    tree: &Tree,
+    binaries: &[Binary],
+    package: &Package,
+    source: &Source,
+) -> Result<Vec<FileOutcome>> {
+    let is_binary = |item: &Item| binaries.iter().any(|binary| binary.path == *item.path());
+    let items = || {
+        tree.items()
+            .iter()
+            .filter(|item| item.kind() != EntryKind::Directory)
+    };
+    let files = if items().all(is_binary) {
+        Tree::default()
+    } else {
+        source.files()?
+    };
+    let mut by_size = HashMap::<_, Vec<_>>::new();
+    for file in files
+        .items()
+        .iter()
+        .filter(|file| file.kind() != EntryKind::Directory)
+    {
+        by_size.entry(file.content().len()).or_default().push(file);
+    }
+    let packaging = Packaging::new(tree, binaries, package, source);
+    let status = |item: &Item| -> Result<Status> {
+        if is_binary(item) {
+            return Ok(Status::Unexplained { inert: false });
+        }
+        let sha256 = item.content().sha256()?;
+        for file in by_size.get(&item.content().len()).into_iter().flatten() {
+            let is_same_kind =
+                (file.kind() == EntryKind::Symlink) == (item.kind() == EntryKind::Symlink);
+            let is_copy = is_same_kind
+                && may_be_copy(item.path(), file.path())
+                && file.content().sha256()? == sha256;
+            if is_copy && !source.is_stray(file.path().as_str()) {
+                return Ok(Status::Source {
+                    source: file.path().clone(),
+                });
+            }
+        }
+        Ok(packaging.status(item))
+    };
+    items()
+        .map(|item| {
+            Ok(FileOutcome {
+                path: item.path().clone(),
+                status: status(item)?,
+            })
+        })
+        .collect()
+}
+
+pub(super) fn note_rebuilt(files: &mut [FileOutcome], binaries: &[BinaryOutcome]) {
+    for file in files {
+        if binaries
+            .iter()
+            .any(|it| it.binary.path == file.path && it.verdict == Verdict::Identical)
+        {
+            file.status = Status::Rebuilt;
+        }
+    }
+}
+
+/// A file of the source under another name could do what the source never meant it to, such as a
+/// test's `__init__.py` in place of the package's.
+fn may_be_copy(packed: &EntryPath, original: &EntryPath) -> bool {
+    let (name, own_name) = (file_name(packed), file_name(original));
+    match name.rsplit_once('.').map(|it| it.1) {
+        Some("py" | "pth") => format!("/{original}").ends_with(&format!("/{packed}")),
+        Some("pyi") => own_name.ends_with(".pyi"),
+        _ if packed.as_str().ends_with(".dist-info/METADATA") => original.as_str() == "PKG-INFO",
+        _ => name == own_name,
+    }
+}

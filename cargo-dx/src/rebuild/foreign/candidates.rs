@@ -1,0 +1,368 @@
+//! Which target of the source a binary is, and the ways in which cargo may have been asked for it,
+//! the likeliest first.
+
+use std::collections::BTreeMap;
+
+use cargo_metadata::{Package, Target};
+use dx_binary::{Elf, Kind};
+
+use super::recipe::{Choices, Features, ProfileKey, Scope, TARGET, is_word};
+use super::settings::ReleaseSettings;
+use crate::artifact::binaries::Binary;
+use crate::error::{Code, Failure, Result};
+use crate::project::{Project, Selection};
+use crate::system::text::escape;
+
+/// How many sets of choices are looked at. Each costs a run of cargo that compiles nothing.
+pub(super) const MAX_CANDIDATES: usize = 48;
+
+/// A target that gives a binary.
+#[derive(Clone, Copy)]
+pub(super) struct Product<'a> {
+    pub package: &'a Package,
+    pub target: &'a Target,
+}
+
+impl<'a> Product<'a> {
+    /// The target of `project` that `binary` was most likely built from.
+    pub fn find(
+        binary: &Binary,
+        elf: &Elf<'_>,
+        project: &'a Project,
+        flags: &Selection,
+        named_package: Option<&str>,
+    ) -> Result<Self> {
+        let is_program = binary.making.kind == Kind::Executable;
+        let packages = match flags.package.is_empty() {
+            true => project.metadata.packages.iter().collect(),
+            false => flags.packages(project)?,
+        };
+        let mut products: Vec<_> = packages
+            .into_iter()
+            .flat_map(|it| Self::all_of(it, is_program))
+            .collect();
+        products.retain(|it| {
+            !is_program || flags.bin.is_empty() || flags.bin.contains(&it.target.name)
+        });
+
+        let file = binary.file_name().replace('-', "_");
+        let stem = file.split('.').next().unwrap_or_default();
+        let is_called =
+            |it: &Self| [Some(stem), stem.strip_prefix("lib")].contains(&Some(&it.crate_name()));
+        let clues: [&dyn Fn(&Self) -> bool; 5] = [
+            &is_called,
+            &|it| !elf.crate_ids(&it.crate_name()).is_empty(),
+            &|it| Some(it.package.name.as_str()) == named_package,
+            &|it| file.contains(&it.crate_name()),
+            &|it| {
+                it.package.dependencies.iter().any(|it| it.name == "napi")
+                    && file.ends_with(".node")
+            },
+        ];
+        for clue in clues {
+            if products.iter().any(clue) {
+                products.retain(clue);
+            }
+        }
+        let (kind, file) = (
+            if is_program { "binary" } else { "cdylib" },
+            escape(binary.file_name()),
+        );
+        let names: Vec<_> = products
+            .iter()
+            .map(|it| format!("{} of {}", it.target.name, it.package.name))
+            .collect();
+        match products[..] {
+            [only] => Ok(only),
+            [] => Err(Failure::new(
+                Code::DiffersSource,
+                format!("wrong source: it has no {kind} target that `{file}` could be"),
+            )
+            .with_hint("pass `--from` with the source that it was built from")),
+            _ => Err(
+                Failure::usage(format!("`{file}` could be any of {}", names.join(", ")))
+                    .with_hint("choose with `-p` or `--bin`"),
+            ),
+        }
+    }
+
+    /// The target that a saved recipe names.
+    pub fn named_by(choices: &Choices, project: &'a Project) -> Result<Self> {
+        let of_package = project.member(&choices.package).into_iter();
+        let mut products = of_package.flat_map(|it| Self::all_of(it, choices.bin.is_some()));
+        let found = products.find(|it| {
+            choices
+                .bin
+                .as_ref()
+                .is_none_or(|bin| *bin == it.target.name)
+        });
+        found.ok_or_else(|| {
+            let target = choices
+                .bin
+                .as_ref()
+                .map_or("cdylib".to_owned(), |bin| format!("binary `{bin}`"));
+            let message = format!(
+                "wrong source: it has no {target} in a package `{}`, as the recipe says",
+                choices.package
+            );
+            Failure::new(Code::DiffersSource, message)
+                .with_hint("leave out `--recipe` to search for one")
+        })
+    }
+
+    fn all_of(package: &'a Package, is_program: bool) -> impl Iterator<Item = Self> {
+        let fits = move |target: &&Target| {
+            if is_program {
+                target.is_bin()
+            } else {
+                target.is_cdylib()
+            }
+        };
+        package
+            .targets
+            .iter()
+            .filter(fits)
+            .map(move |target| Self { package, target })
+    }
+
+    pub fn crate_name(&self) -> String {
+        self.target.name.replace('-', "_")
+    }
+}
+
+/// What there is to go by.
+pub(super) struct Clues<'a> {
+    pub binary: &'a Binary,
+    pub product: Product<'a>,
+    pub project: &'a Project,
+    pub settings: &'a ReleaseSettings,
+    /// What is given here is not varied.
+    pub flags: &'a Selection,
+    /// Whether the binary is a Python module, or came in a wheel.
+    pub is_for_python: bool,
+}
+
+/// Sets of choices, each with how unlikely it is.
+struct Ranking(Vec<(usize, Choices)>);
+
+impl Ranking {
+    /// Combines each set with each of `values`. Each step down that list costs `weight`.
+    fn vary<T: Clone + PartialEq>(
+        &mut self,
+        weight: usize,
+        values: impl Fn(&Choices) -> Vec<T>,
+        set: impl Fn(&mut Choices, T),
+    ) {
+        let mut varied = Vec::new();
+        for (cost, choices) in &self.0 {
+            let values = values(choices);
+            let distinct = (0..)
+                .zip(&values)
+                .filter(|(at, value)| !values[..*at].contains(value));
+            for (rank, (_, value)) in distinct.enumerate() {
+                let mut choices = choices.clone();
+                set(&mut choices, value.clone());
+                varied.push((cost + rank * weight, choices));
+            }
+        }
+        varied.sort_by_key(|(cost, _)| *cost);
+        varied.truncate(MAX_CANDIDATES);
+        self.0 = varied;
+    }
+}
+
+impl Clues<'_> {
+    /// At least one, and at most [`MAX_CANDIDATES`].
+    pub fn candidates(&self) -> Vec<Choices> {
+        let Product { package, target } = self.product;
+        let base = Choices {
+            package: package.name.to_string(),
+            bin: target.is_bin().then(|| target.name.clone()),
+            ..Choices::default()
+        };
+        let mut ranking = Ranking(vec![(0, base)]);
+        ranking.vary(4, |_| self.profiles(), |it, profile| it.profile = profile);
+        ranking.vary(
+            2,
+            |it| self.explicit_targets(it),
+            |it, given| it.explicit_target = given,
+        );
+        ranking.vary(
+            3,
+            |it| self.features(it),
+            |it, features| it.features = features,
+        );
+        ranking.vary(
+            3,
+            |it| self.profile_settings(it),
+            |it, settings| it.profile_settings = settings,
+        );
+        ranking.vary(
+            3,
+            |_| self.cdylib_only(),
+            |it, alone| it.cdylib_only = alone,
+        );
+        ranking.vary(3, |it| self.scopes(it), |it, scope| it.scope = scope);
+        ranking.0.into_iter().map(|(_, choices)| choices).collect()
+    }
+
+    fn by_dist(&self, choices: &Choices) -> bool {
+        choices.profile == "dist" && self.settings.dist.is_some()
+    }
+
+    fn output_directory(&self) -> Option<&str> {
+        self.binary.making.paths.output_directory.as_deref()
+    }
+
+    fn profiles(&self) -> Vec<String> {
+        if let Some(given) = &self.flags.profile {
+            return vec![given.clone()];
+        }
+        let settings = self.settings;
+        let own = || settings.profiles.iter().map(String::as_str);
+        let shown = self
+            .output_directory()
+            .and_then(|it| match it.rsplit('/').next()? {
+                "debug" => Some("dev"),
+                name => own().chain(["release"]).find(|it| *it == name),
+            });
+        let maturins = settings
+            .maturin
+            .as_ref()
+            .and_then(|it| it.profile.as_deref());
+        let likeliest = match self.is_for_python {
+            true => maturins,
+            false => own().find(|it| *it == "dist" && settings.dist.is_some()),
+        };
+        let debugging = self.binary.making.has_debug_assertions.then_some("dev");
+        let all = [shown, likeliest, debugging, Some("release")]
+            .into_iter()
+            .flatten();
+        let all = all
+            .chain(own())
+            .take(if shown.is_some() { 1 } else { usize::MAX });
+        all.filter(|it| is_word(it)).map(str::to_owned).collect()
+    }
+
+    /// The release tools pass `--target`, and so does whoever builds in an image made for releases.
+    fn explicit_targets(&self, choices: &Choices) -> Vec<bool> {
+        if !self.flags.target.is_empty() || self.project.config.build.target.is_some() {
+            return vec![true];
+        }
+        if let Some(directory) = self.output_directory() {
+            return vec![directory.starts_with(TARGET)];
+        }
+        let making = &self.binary.making;
+        let is_likely = self.by_dist(choices)
+            || making.image.is_some_and(|it| it.starts_with("manylinux"))
+            || self.binary.file_name().ends_with(".node")
+            || self.binary.path.as_str().contains(TARGET);
+        vec![is_likely, !is_likely]
+    }
+
+    fn features(&self, choices: &Choices) -> Vec<Features> {
+        let flags = self.flags;
+        let named = flags
+            .features
+            .iter()
+            .flat_map(|list| list.split([',', ' ']));
+        let given = Features {
+            named: named
+                .filter(|it| !it.is_empty())
+                .map(str::to_owned)
+                .collect(),
+            all: flags.all_features,
+            no_default: flags.no_default_features,
+        };
+        if given != Features::default() {
+            return vec![given];
+        }
+        let settings = self.settings;
+        let tool = match self.is_for_python {
+            true => settings.maturin.as_ref(),
+            false => settings.dist.as_ref().filter(|_| self.by_dist(choices)),
+        };
+        let mut likeliest = tool.map(|it| it.features()).unwrap_or_default();
+        likeliest
+            .named
+            .extend(self.product.target.required_features.iter().cloned());
+        let mut all = vec![likeliest.clone()];
+        all.extend(settings.scripted_features());
+        if self.is_for_python
+            && self
+                .product
+                .package
+                .dependencies
+                .iter()
+                .any(|it| it.name == "pyo3")
+        {
+            let mut as_module = likeliest.clone();
+            as_module.named.push("pyo3/extension-module".to_owned());
+            // That is what setuptools-rust asks for.
+            all.insert(if tool.is_some() { all.len() } else { 0 }, as_module);
+        }
+        all.push(Features {
+            all: true,
+            ..likeliest.clone()
+        });
+        all.push(Features {
+            no_default: true,
+            ..likeliest
+        });
+        all
+    }
+
+    /// A setting that the profile has already gives the same crate hash, and so is never built twice.
+    fn profile_settings(&self, choices: &Choices) -> Vec<BTreeMap<ProfileKey, String>> {
+        let making = &self.binary.making;
+        let hinted = [
+            (making.unwinds == Some(false), ProfileKey::Panic, "abort"),
+            (!making.has_symbols, ProfileKey::Strip, "true"),
+            (making.has_debug_info, ProfileKey::Debug, "true"),
+            (making.has_debug_info, ProfileKey::Debug, "1"),
+            (making.has_debug_info, ProfileKey::Debug, "line-tables-only"),
+            (making.has_debug_info, ProfileKey::Strip, "false"),
+            (making.has_symbols, ProfileKey::Lto, "true"),
+        ];
+        let hinted = hinted.into_iter().filter(|(applies, ..)| *applies);
+        let hinted = hinted.map(|(_, key, value)| [(key, value.to_owned())].into());
+        let scripted = self.settings.scripted_profile_settings(&choices.profile);
+        [scripted, BTreeMap::new()]
+            .into_iter()
+            .chain(hinted)
+            .collect()
+    }
+
+    fn cdylib_only(&self) -> Vec<bool> {
+        match self.product.target.crate_types.len() {
+            0 | 1 => vec![false],
+            _ => vec![self.is_for_python, !self.is_for_python],
+        }
+    }
+
+    fn scopes(&self, choices: &Choices) -> Vec<Scope> {
+        let metadata = &self.project.metadata;
+        if self.flags.workspace && !choices.cdylib_only {
+            return vec![Scope::Workspace];
+        }
+        if !self.flags.package.is_empty() || metadata.packages.len() == 1 || choices.cdylib_only {
+            return vec![Scope::Package];
+        }
+        let is_precise = self
+            .settings
+            .dist
+            .as_ref()
+            .is_some_and(|it| it.precise_builds);
+        let is_default = metadata
+            .workspace_default_packages()
+            .contains(&self.product.package);
+        let likeliest = match () {
+            () if self.by_dist(choices) && !is_precise => Scope::Workspace,
+            () if is_default && !self.is_for_python && !self.by_dist(choices) => {
+                Scope::DefaultMembers
+            }
+            () => Scope::Package,
+        };
+        vec![likeliest, Scope::Package, Scope::Workspace]
+    }
+}
