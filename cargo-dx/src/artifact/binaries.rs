@@ -75,7 +75,7 @@ struct Component {
 impl Binary {
     /// Whether an entry could be one, by what a listing shows.
     fn could_be(entry: &Entry) -> bool {
-        const SMALLEST: u64 = 4 << 10;
+        const SMALLEST: u64 = 1 << 10;
         let name = file_name(&entry.path);
         let extensions = [".so", ".node", ".dylib", ".dll", ".exe", ".pyd"];
         let is_named_so = !name.contains('.') || extensions.iter().any(|it| name.contains(it));

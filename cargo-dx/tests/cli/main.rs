@@ -18,6 +18,7 @@ mod diff;
 mod downloads;
 mod encryption;
 mod first_recipe;
+mod foreign;
 mod git;
 mod hermetic;
 mod like_cargo;

@@ -25,7 +25,7 @@ use crate::error::Result;
 pub(crate) enum Command {
     Init(init::Args),
     Pack(Box<pack::Args>),
-    Verify(verify::Args),
+    Verify(Box<verify::Args>),
     Audit(audit::Args),
     Deps(Box<deps::Args>),
     Diff(diff::Args),
@@ -48,7 +48,7 @@ impl Command {
         match self {
             Self::Init(args) => init::run(args, context),
             Self::Pack(args) => pack::run(*args, context),
-            Self::Verify(args) => verify::run(args, context),
+            Self::Verify(args) => verify::run(*args, context),
             Self::Audit(args) => audit::run(args, context),
             Self::Deps(args) => deps::run(*args, context),
             Self::Diff(args) => diff::run(args, context),

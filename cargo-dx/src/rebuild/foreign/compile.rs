@@ -211,8 +211,8 @@ impl Compiler<'_> {
             )?;
             let libraries = Path::new("lib/rustlib").join(TARGET);
             link_directory(
-                &toolchain.sysroot.join(&libraries),
-                &stand_in.join(&libraries),
+                toolchain.sysroot.join(&libraries),
+                stand_in.join(&libraries),
             )
             .cannot("create", &stand_in)?;
         }
@@ -331,6 +331,6 @@ fn package_name(id: &str) -> String {
 use std::os::unix::fs::symlink as link_directory;
 
 #[cfg(not(unix))]
-fn link_directory(_: &Path, _: &Path) -> std::io::Result<()> {
+fn link_directory(_: PathBuf, _: PathBuf) -> std::io::Result<()> {
     Err(std::io::ErrorKind::Unsupported.into())
 }

@@ -13,6 +13,7 @@ mod dependencies;
 mod link;
 mod outcome;
 mod python;
+mod quest;
 mod reasons;
 mod recipe;
 mod search;

@@ -1,25 +1,22 @@
-//! Looking for the recipe that gives a binary, cheapest first.
-//!
-//! Asking cargo for a crate's hash compiles nothing, and where the binary has symbols that finds the
-//! one build worth making. Each build is then linked in every way that could fit.
+//! From each binary and the source to all that its rebuild needs, and to its outcome.
 
 use std::path::Path;
 
-use dx_binary::{Comparison, Elf, Paths, SectionDifference, Sysroot};
+use dx_binary::{Elf, Paths, Sysroot};
 
 use super::archive::Package;
 use super::candidates::{Clues, Product};
-use super::compile::{Compiled, Compiler};
-use super::link::{self, CRuntime, Linking, Relinker};
+use super::compile::Compiler;
 use super::python::Python;
-use super::reasons::{self, Reason, Tools};
-use super::recipe::{Choices, Recipe, Recipes};
+use super::quest::Quest;
+use super::reasons::{self, Tools};
+use super::recipe::{Recipe, Recipes};
 use super::settings::ReleaseSettings;
 use super::source::{self, Source};
-use super::{BinaryOutcome, Options, dependencies};
+use super::{BinaryOutcome, Options, dependencies, link};
 use crate::artifact::binaries::Binary;
 use crate::diff::Verdict;
-use crate::error::{Code, Failure, Result};
+use crate::error::{Failure, Result};
 use crate::project::{Overrides, Project, directory_of};
 use crate::system::context::Context;
 
@@ -32,30 +29,6 @@ pub(super) struct Search<'a> {
     pub sysroots: &'a [Sysroot],
     pub scratch: &'a Path,
     pub context: &'a Context,
-}
-
-/// The search for one binary.
-struct Quest<'a> {
-    search: &'a Search<'a>,
-    binary: &'a Binary,
-    bytes: &'a [u8],
-    elf: &'a Elf<'a>,
-    compiler: Compiler<'a>,
-    settings: &'a ReleaseSettings,
-    tools: Tools<'a>,
-    /// The way of linking to try first.
-    preferred: Option<&'a Linking>,
-}
-
-/// What came of one build.
-#[derive(Default)]
-struct Attempt {
-    is_identical: bool,
-    link: Linking,
-    links: usize,
-    reasons: Vec<Reason>,
-    code: Option<Comparison>,
-    sections: Vec<SectionDifference>,
 }
 
 impl Search<'_> {
@@ -152,7 +125,8 @@ impl Search<'_> {
         let maturin = settings.maturin.as_ref().filter(|_| clues.is_for_python);
         let sysroot = link::choose_sysroot(self.sysroots, &binary.making);
         let quest = Quest {
-            search: self,
+            sysroots: self.sysroots,
+            max_builds: self.options.max_builds.unwrap_or(Options::MAX_BUILDS),
             binary,
             bytes: &bytes,
             elf: &elf,
@@ -214,200 +188,4 @@ fn makers_paths(binary: &Binary, project: &Project, product: Product<'_>) -> Pat
         .take()
         .or(from_sbom.map(|it| it.display().to_string()));
     paths
-}
-
-impl Quest<'_> {
-    /// The choices that came nearest, what came of them, and how many builds were made.
-    fn run(&self, candidates: &[Choices]) -> Result<(Option<Choices>, Attempt, usize)> {
-        let max_builds = self
-            .search
-            .options
-            .max_builds
-            .unwrap_or(Options::MAX_BUILDS);
-        if max_builds == 0 {
-            let mut reasons = self
-                .tools
-                .lacking(self.binary, &self.compiler.users_of_cc(&candidates[0]));
-            reasons.extend(reasons::profile_guided(self.settings));
-            reasons.push(reasons::not_built());
-            return Ok((
-                None,
-                Attempt {
-                    reasons,
-                    ..Attempt::default()
-                },
-                0,
-            ));
-        }
-        let (worth_building, obstacle) = self.narrow(candidates, max_builds)?;
-        let (mut nearest, mut builds, mut links) = (None::<(&Choices, Attempt)>, 0, 0);
-        for choices in worth_building {
-            self.search.context.progress().status("Trying", choices);
-            let compiled = match self.compiler.build(choices) {
-                Err(failure) if failure.code() == Code::BuildFailed && nearest.is_some() => {
-                    continue;
-                }
-                compiled => compiled?,
-            };
-            let attempt = self.attempt(&compiled)?;
-            (builds, links) = (builds + 1, links + attempt.links);
-            let is_over = attempt.is_identical || attempt.reasons.iter().any(Reason::is_final);
-            let matching = |it: &Attempt| it.code.as_ref().map(|code| code.matching);
-            if is_over
-                || nearest
-                    .as_ref()
-                    .is_none_or(|(_, best)| matching(&attempt) > matching(best))
-            {
-                nearest = Some((choices, attempt));
-            }
-            if is_over {
-                break;
-            }
-        }
-        let (choices, attempt) = nearest.unzip();
-        let mut attempt = Attempt {
-            links,
-            ..attempt.unwrap_or_default()
-        };
-        attempt
-            .reasons
-            .extend(obstacle.filter(|_| !self.binary.is_auditable));
-        let code_differs = attempt
-            .code
-            .as_ref()
-            .is_none_or(|it| !it.only_in_rebuild.is_empty());
-        attempt
-            .reasons
-            .extend(reasons::profile_guided(self.settings).filter(|_| code_differs));
-        if attempt.reasons.is_empty() {
-            attempt.reasons.push(reasons::unknown(
-                attempt.code.as_ref(),
-                builds,
-                self.settings,
-            ));
-        }
-        Ok((choices.cloned(), attempt, builds))
-    }
-
-    /// The candidates that could match, or else the likeliest with the reason why it will not.
-    fn narrow<'c>(
-        &'c self,
-        candidates: &'c [Choices],
-        max_builds: usize,
-    ) -> Result<(Box<dyn Iterator<Item = &'c Choices> + 'c>, Option<Reason>)> {
-        let wanted = self.elf.crate_ids(&self.compiler.product.crate_name());
-        let progress = self.search.context.progress();
-        let task = progress.begin("Fetching", None);
-        // If cargo takes none, what it says of the likeliest is the error.
-        let mut identified = candidates
-            .iter()
-            .map(|it| Ok((it, self.compiler.crate_id(it)?)));
-        let first: Result<_> = identified
-            .next()
-            .unwrap_or_else(|| Err(Failure::usage("nothing is selected")));
-        let first = first.or_else(|failure| identified.find_map(Result::ok).ok_or(failure))?;
-        drop(task);
-        let likeliest = first.0;
-        let is_known = first.1.is_some();
-        let mut all = [first].into_iter().chain(identified.flatten());
-        if wanted.is_empty() || !is_known {
-            let mut seen = Vec::new();
-            let distinct = all.filter(move |(_, id)| {
-                id.is_none()
-                    || !seen.contains(id) && {
-                        seen.push(id.clone());
-                        true
-                    }
-            });
-            return Ok((Box::new(distinct.map(|it| it.0).take(max_builds)), None));
-        }
-        let _task = progress.begin("Searching", None);
-        let found = all.find(|(_, id)| id.as_deref().is_some_and(|id| wanted.contains(&id)));
-        let obstacle = found
-            .is_none()
-            .then(|| reasons::selection(candidates.len()));
-        Ok((
-            Box::new([found.map_or(likeliest, |it| it.0)].into_iter()),
-            obstacle,
-        ))
-    }
-
-    fn attempt(&self, compiled: &Compiled) -> Result<Attempt> {
-        let (making, toolchain) = (&self.binary.making, &self.compiler.project.toolchain);
-        let relinker = Relinker::new(
-            self.bytes,
-            making,
-            &compiled.file,
-            toolchain,
-            self.search.sysroots,
-        )
-        .ok_or_else(|| {
-            Failure::new(
-                Code::BuildFailed,
-                "rustc did not say how it linked the binary",
-            )
-        })?;
-        let mut ways = relinker.ways();
-        ways.sort_by_key(|way| Some(way) != self.preferred);
-        let (mut attempt, mut refusal) = (Attempt::default(), None);
-        let mut nearest: Option<((bool, bool), Linking, Vec<u8>)> = None;
-        for way in ways {
-            attempt.links += 1;
-            match relinker.link(&way) {
-                Ok(rebuilt) if rebuilt == self.bytes => {
-                    return Ok(Attempt {
-                        is_identical: true,
-                        link: way,
-                        ..attempt
-                    });
-                }
-                Ok(rebuilt) => {
-                    let rank = (
-                        self.has_same_id(&rebuilt),
-                        rebuilt.len() == self.bytes.len(),
-                    );
-                    if nearest.as_ref().is_none_or(|(best, _, _)| rank > *best) {
-                        nearest = Some((rank, way, rebuilt));
-                    }
-                }
-                Err(failure) if attempt.links == 1 => refusal = Some(failure),
-                Err(_) => {}
-            }
-        }
-
-        let c_packages = self
-            .tools
-            .compiler
-            .as_deref()
-            .map(|it| compiled.packages_compiled_by(it));
-        attempt.reasons = self
-            .tools
-            .lacking(self.binary, &c_packages.unwrap_or_default());
-        attempt
-            .reasons
-            .extend(refusal.as_ref().map(reasons::unusable_runtime));
-        if let Some(((has_same_id, _), way, rebuilt)) = nearest {
-            attempt.link = way;
-            attempt.sections = Elf::parse(&rebuilt)
-                .map(|it| SectionDifference::between(self.elf, &it))
-                .unwrap_or_default();
-            let scratch = self.search.scratch.as_os_str().as_encoded_bytes();
-            if has_same_id {
-                attempt.reasons = vec![reasons::changed_after_linking(&attempt.sections)];
-            } else if memchr::memmem::find(&rebuilt, scratch).is_some() {
-                attempt.reasons.push(reasons::build_path());
-            }
-        }
-        let annotated = relinker.link_for_comparison(&attempt.link.runtime);
-        let annotated = annotated
-            .or_else(|_| relinker.link_for_comparison(&CRuntime::Local))
-            .unwrap_or_default();
-        attempt.code = Elf::parse(&annotated).map(|it| Comparison::of(self.elf, &it));
-        Ok(attempt)
-    }
-
-    fn has_same_id(&self, rebuilt: &[u8]) -> bool {
-        let ours = Elf::parse(rebuilt).and_then(|it| it.build_id());
-        ours.is_some() && ours == self.elf.build_id()
-    }
 }
