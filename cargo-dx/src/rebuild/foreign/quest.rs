@@ -72,7 +72,7 @@ impl Quest<'_> {
             };
             let attempt = self.attempt(&compiled)?;
             (builds, links) = (builds + 1, links + attempt.links);
-            let is_over = attempt.is_identical || attempt.reasons.iter().any(Reason::is_final);
+            let is_over = attempt.is_identical || attempt.reasons.iter().any(|it| it.is_final);
             let matching = |it: &Attempt| it.code.as_ref().map(|code| code.matching);
             if is_over
                 || nearest

@@ -26,6 +26,9 @@ pub(crate) struct Reason {
     pub message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hint: Option<String>,
+    /// Whether no other choice of cargo's flags can make up for it.
+    #[serde(skip)]
+    pub is_final: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -62,20 +65,13 @@ impl Reason {
             package: None,
             message: message.into(),
             hint: None,
+            is_final: !matches!(kind, Kind::ProfileGuided | Kind::BuildPath | Kind::Unknown),
         }
     }
 
     fn with_hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
         self
-    }
-
-    /// Whether no other choice of cargo's flags can make up for it.
-    pub fn is_final(&self) -> bool {
-        !matches!(
-            self.kind,
-            Kind::ProfileGuided | Kind::BuildPath | Kind::Unknown
-        )
     }
 }
 
@@ -209,8 +205,12 @@ impl Tools<'_> {
 /// The runtime that the binary names cannot be linked with.
 pub(super) fn unusable_runtime(failure: &Failure) -> Reason {
     let said = failure.message().lines().next().unwrap_or_default();
-    let message = format!("its C runtime is not wholly the one that it names: {said}");
-    Reason::new(Kind::Runtime, message).with_hint(GIVE_SYSROOT)
+    let message = format!("the C runtime that it names cannot be linked with: {said}");
+    Reason {
+        // What the linker misses depends on the code, and so on cargo's flags.
+        is_final: failure.code() != Code::BuildFailed,
+        ..Reason::new(Kind::Runtime, message).with_hint(GIVE_SYSROOT)
+    }
 }
 
 pub(super) fn profile_guided(settings: &ReleaseSettings) -> Option<Reason> {

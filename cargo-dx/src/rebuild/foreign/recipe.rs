@@ -175,6 +175,7 @@ impl Recipe {
     pub fn in_words(&self) -> Vec<(&'static str, String)> {
         let paths = &self.paths;
         let directories = [
+            ("cargo home", &paths.cargo_home),
             ("crates in", &paths.registry),
             ("workspace", &paths.workspace),
             ("target dir", &paths.target_directory),

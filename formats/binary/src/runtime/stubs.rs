@@ -122,6 +122,19 @@ impl Runtime {
         Ok(libraries.into_iter().map(stub).collect())
     }
 
+    /// A function that `linked` imports, although glibc has it in its static part. The description
+    /// that it was linked against then lacks that part.
+    pub fn undescribed_part<'a>(linked: &Elf<'a>) -> Option<&'a str> {
+        let is_static = |name: &&str| {
+            Self::known()
+                .iter()
+                .flat_map(Self::definitions)
+                .any(|it| it == *name)
+        };
+        let imports = linked.imports().into_iter().filter(|it| it.need.is_none());
+        imports.map(|import| import.name).find(is_static)
+    }
+
     /// Whether `-l` and this name stand for a part of glibc or libgcc, even one that has no stub.
     pub fn covers(link_name: &str) -> bool {
         let mut all = LIBRARIES.iter().chain(&FORMER_LIBRARIES);

@@ -165,6 +165,16 @@ impl<'a> Relinker<'a> {
             _ => {}
         }
         let output = self.run(&way.runtime, args)?;
+        if let CRuntime::Known(name) = &way.runtime {
+            let linked = fs::read(&output).cannot("read", &output)?;
+            if let Some(part) = Elf::parse(&linked)
+                .as_ref()
+                .and_then(Runtime::undescribed_part)
+            {
+                let message = format!("the description of {name} lacks `{part}`");
+                return Err(Failure::new(Code::Unusable, message));
+            }
+        }
         let (llvm, gnu) = (self.tools.join("rust-objcopy"), PathBuf::from("strip"));
         let afterwards = match way.strip {
             Strip::GnuSymbols => Some((gnu, "--strip-all")),
