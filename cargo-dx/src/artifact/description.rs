@@ -7,9 +7,9 @@ use dx_core::{Metadata, Sha256};
 use dx_dxl::Lock;
 use serde::{Serialize, Serializer};
 
-use super::provenance::Provenance;
 use super::bare;
 use super::binaries::Binary;
+use super::provenance::Provenance;
 use super::record::Record;
 use super::{Artifact, read_input};
 use crate::error::Result;

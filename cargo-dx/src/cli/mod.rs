@@ -1,8 +1,8 @@
 //! The command line: arguments, commands, and all printing and JSON.
 
 mod commands;
-mod help;
 mod foreign;
+mod help;
 mod invocation;
 mod options;
 mod render;

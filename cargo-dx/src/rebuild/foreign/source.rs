@@ -158,6 +158,7 @@ pub(super) fn installed(rustc: &Rustc, directory: &Path) -> Result<RustcVersion>
         commit_hash: rustc.commit.clone(),
         commit_date: rustc.date.clone().unwrap_or_else(unknown),
         host: TARGET.to_owned(),
+        verbose: Vec::new(),
     };
     Ok(Toolchain::matching(&wanted, directory, None)?.version)
 }
