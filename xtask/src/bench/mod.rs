@@ -7,6 +7,7 @@ mod inputs;
 mod measure;
 mod page;
 mod plot;
+mod programs;
 mod project;
 mod scaling;
 mod section;
@@ -42,6 +43,9 @@ pub struct Args {
     /// Only these criterion benches
     #[arg(long, value_delimiter = ',')]
     bench: Vec<String>,
+    /// Only these programs from PyPI
+    #[arg(long, value_delimiter = ',')]
+    program: Vec<String>,
     /// A cargo project to pack and audit beside `cargo build`. May be repeated
     #[arg(long, value_name = "DIR")]
     project: Vec<PathBuf>,
@@ -68,6 +72,8 @@ enum Group {
     Commands,
     /// Time and peak heap at ten times each input
     Scaling,
+    /// DXP and deltas on Rust programs from PyPI, beside xz, zstd and bsdiff
+    Programs,
     /// The libraries, in process
     Criterion,
     /// pack and audit beside a clean `cargo build --release`; needs `--project`
@@ -91,7 +97,7 @@ pub fn run(sh: &Shell, args: &Args) -> Result<bool> {
             .unwrap_or_else(|| support::root().join("docs")),
     );
     let inputs = match args.groups[..] {
-        [Group::Project] => Vec::new(),
+        [Group::Project | Group::Programs] => Vec::new(),
         _ => Input::gather(sh, &args.input)?,
     };
     if args.groups != [Group::Criterion] {
@@ -108,6 +114,9 @@ pub fn run(sh: &Shell, args: &Args) -> Result<bool> {
         }
         for input in inputs.iter().filter(|_| wants(Group::Scaling)) {
             page.update(scaling::run(input, &ours, work.path())?)?;
+        }
+        if wants(Group::Programs) {
+            page.update(programs::run(sh, &exe, &args.program, work.path())?)?;
         }
         if wants(Group::Project) && args.project.is_empty() {
             eprintln!("skipped: pack and audit beside `cargo build`, which need `--project DIR`");
