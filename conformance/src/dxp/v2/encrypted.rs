@@ -9,7 +9,7 @@ use dx_core::keys::SigningKey;
 use dx_core::{Archive, Discard, Format, ReadOptions, Spool};
 use dx_dxp::{Dxp, Package};
 
-use super::draft::{Draft, at, locate, rehashed};
+use super::draft::{Block, Draft, at, locate, rehashed};
 use super::second;
 use crate::dxp::draft::{number, put};
 use crate::dxp::invalid::flipped;
@@ -17,13 +17,15 @@ use crate::dxp::{DXP, has_refusal, one_thread, refused};
 use crate::kit::{self, IDENTITY, Sample, samples, trees};
 use crate::{Goldens, Kind, Suite};
 
+type Change = fn(&mut Vec<Block>);
+
 /// The seed of [`samples::key`].
 fn seed() -> String {
     hex::encode(Vec::from_iter(0..32u8))
 }
 
 /// The golden's blocks, as `change` leaves them, under a tree that is right and no signature.
-fn rearranged(change: fn(&mut Vec<(usize, Vec<u8>)>)) -> Result<Vec<u8>> {
+fn rearranged(change: Change) -> Result<Vec<u8>> {
     let file = std::fs::read(
         Goldens::default()
             .dir("dxp", Kind::Valid)
@@ -62,7 +64,7 @@ pub fn add(suite: &mut Suite) {
     (suite.invalid("v2-encrypted-to-others", KeyRequired, unsigned))
         .param(IDENTITY, "08".repeat(32));
     #[rustfmt::skip] // One row for each.
-    let faults: [(_, _, fn(&mut Vec<(usize, Vec<u8>)>)); 6] = [
+    let faults: [(_, _, Change); 6] = [
         ("moved-block", HashMismatch, |blocks| blocks[2] = blocks[3].clone()),
         ("changed-block", HashMismatch, |blocks| blocks[4].1[0] ^= 1),
         ("changed-size", HashMismatch, |blocks| blocks[3].0 += 1),
