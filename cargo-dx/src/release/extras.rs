@@ -166,11 +166,13 @@ pub(super) fn add_included(
     {
         let mut found = find_sources(&Pattern::new(text)?, base, request, progress)?;
         if found.is_empty() {
-            return Err(matches_nothing(
-                "include",
-                text,
-                format_args!("`{}`", base.display()),
-            ));
+            let failure = matches_nothing("include", text, format_args!("`{}`", base.display()));
+            return Err(match text.starts_with("target/") {
+                true => failure.with_hint(
+                    "what a build script writes is packed by an `out-dir` entry in `files`",
+                ),
+                false => failure,
+            });
         }
         let file = |item: &Item| base.join(item.path().as_str());
         found.retain(|item| !contents.moved_sources.contains(&file(item)));

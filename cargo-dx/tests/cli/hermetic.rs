@@ -218,6 +218,19 @@ fn a_crate_that_wants_something_of_the_machine_is_named() {
 
 #[test]
 #[ignore = "needs Zig"]
+fn a_probe_that_finds_nothing_is_not_blamed_for_a_later_error() {
+    let probe =
+        r#"std::process::Command::new("cc").args(["a.c", "-lz"]).output().unwrap(); String::new()"#;
+    let sandbox = app("", probe);
+    sandbox
+        .write("app/a.c", "int main() {}")
+        .write("app/src/main.rs", "wrong");
+    let json = dx(&committed(sandbox), "pack --hermetic --json").json();
+    assert_eq!(json["code"], "error.build_failed");
+}
+
+#[test]
+#[ignore = "needs Zig"]
 fn what_is_declared_is_used_and_recorded() {
     let settings = "[package.metadata.dx]\nsystem-libraries = ['seven']\nsystem-tools = ['du']\nenv = ['GREETING']\nglibc = '2.28'";
     let script = r#"

@@ -13,9 +13,9 @@ use super::layout::Layout;
 pub(crate) enum Kind {
     /// A flag for this machine's processor was refused.
     Native,
-    /// pkg-config was asked for a library that is not declared.
+    /// A build script asked pkg-config or the linker for a library that is not declared.
     Asked,
-    /// A link failed for want of a library.
+    /// A link by rustc failed for want of a library.
     Unlinked,
     /// A compilation failed for want of a header.
     Header,

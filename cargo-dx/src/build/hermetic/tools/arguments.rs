@@ -182,7 +182,8 @@ fn translate(arg: String, target: &ZigTarget) -> Vec<String> {
     match &*arg {
         "-lgcc_s" | "-lgcc_eh" | "--unwindlib=libunwind" => one("-lunwind"),
         "-lsynchronization" => one("-lapi-ms-win-core-synch-l1-2-0"),
-        "-Wl,-Bdynamic" if is("-windows") => one("-Wl,-search_paths_first"),
+        // Zig takes this to forbid an archive where there is no shared library.
+        "-Wl,-Bdynamic" => one("-Wl,-search_paths_first"),
         _ => vec![arg],
     }
 }

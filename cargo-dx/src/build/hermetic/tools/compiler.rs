@@ -35,7 +35,7 @@ pub(super) fn run(
     }
     let mut call = Call::new(args, target, &fixed, plan.declared.has_libraries());
     if let Some(library) = call.foreign_library.as_ref() {
-        notes::add(Kind::Unlinked, library);
+        note_library(library);
         return Err(io::Error::other(format!(
             "a hermetic build cannot link the system's `{library}`"
         )));
@@ -80,11 +80,24 @@ pub(super) fn run(
     }
     let said = String::from_utf8_lossy(&output.stderr);
     for line in said.lines() {
-        match line.split('\'').nth(1) {
-            Some(name) if line.contains("system library '") => notes::add(Kind::Unlinked, name),
+        match line.split(['\'', '"']).nth(1) {
+            Some(name) if line.contains("system library ") => note_library(name),
             Some(name) if line.ends_with("' file not found") => notes::add(Kind::Header, name),
             _ => {}
         }
     }
     Ok(ExitCode::FAILURE)
+}
+
+/// A link by rustc had to succeed. A build script may only have been looking for the library.
+fn note_library(name: &str) {
+    let is_by_rustc = std::env::var_os("CARGO_CRATE_NAME").is_some();
+    notes::add(
+        if is_by_rustc {
+            Kind::Unlinked
+        } else {
+            Kind::Asked
+        },
+        name,
+    );
 }
