@@ -51,17 +51,32 @@ pub(super) fn is_native(arg: &str) -> bool {
     flags.iter().any(|flag| arg.starts_with(flag))
 }
 
+/// The answer to a question about where things are, for which clang would look at the system's GCC.
+pub(super) fn answer(arg: &str) -> Option<&str> {
+    let question = arg.trim_start_matches('-').strip_prefix("print-")?;
+    match question.split_once('=') {
+        Some(("prog-name" | "file-name", name)) => Some(name),
+        _ => (question == "search-dirs").then_some("programs: =\nlibraries: ="),
+    }
+}
+
 impl Call {
     /// With `sees_system`, the settings declare a library, so the system's headers are in sight.
     pub fn new(given: Vec<String>, target: &ZigTarget, fixed: &Layout, sees_system: bool) -> Self {
         let has = |flags: &[&str]| given.iter().any(|arg| flags.contains(&arg.as_str()));
-        let is_question = given.iter().any(|arg| {
-            let arg = arg.trim_start_matches('-');
-            arg == "version" || arg.starts_with("print-") || arg.starts_with("dump")
-        });
+        let is_question = given == ["-v"]
+            || given.iter().any(|arg| {
+                let arg = arg.trim_start_matches('-');
+                arg == "version" || arg.starts_with("print-") || arg.starts_with("dump")
+            });
+        // With nothing to compile, Zig hands the triple to clang, which refuses a version of glibc.
+        let triple = match target.triple.split_once('.') {
+            Some((plain, _)) if is_question => plain,
+            _ => &target.triple,
+        };
         let mut call = Self {
             links: !is_question && !has(&["-c", "-S", "-E", "-M", "-MM", "-fsyntax-only"]),
-            args: vec!["-target".to_owned(), target.triple.clone()],
+            args: vec!["-target".to_owned(), triple.to_owned()],
             ..Self::default()
         };
         call.add([&format!("-mcpu={}", target.cpu), "-fno-sanitize=all"]);
@@ -287,6 +302,16 @@ mod tests {
         let linked = call(HOST, line, false);
         assert!(linked.links && linked.strips_debug);
         assert_eq!(rest(&linked), "a.o -lunwind -o -Bout");
+    }
+
+    #[test]
+    fn questions_get_answers_that_name_nothing_of_the_system() {
+        assert_eq!(
+            call(HOST, "-dumpmachine", false).args[1],
+            "x86_64-linux-gnu"
+        );
+        assert_eq!(answer("-print-prog-name=ld"), Some("ld"));
+        assert_eq!(answer("a.c"), None);
     }
 
     #[test]

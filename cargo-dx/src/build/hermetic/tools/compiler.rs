@@ -33,6 +33,9 @@ pub(super) fn run(
             "a hermetic build refuses `{flag}`"
         )));
     }
+    if let Some(answer) = args.iter().find_map(|arg| arguments::answer(arg)) {
+        return writeln!(io::stdout(), "{answer}").map(|()| ExitCode::SUCCESS);
+    }
     let mut call = Call::new(args, target, &fixed, plan.declared.has_libraries());
     if let Some(library) = call.foreign_library.as_ref() {
         note_library(library);
