@@ -21,6 +21,7 @@
 
 mod arcx;
 mod attestations;
+mod binary;
 mod checksums;
 mod classic;
 mod cpac;
@@ -59,6 +60,7 @@ pub fn suites() -> Vec<Suite> {
         cpac::suite(),
         cpac::archive::suite(),
         attestations::suite(),
+        binary::suite(),
         checksums::suite(),
         minisign::suite(),
     ]
