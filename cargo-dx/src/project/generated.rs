@@ -7,18 +7,20 @@ use dx_core::ReadOptions;
 use super::Project;
 use crate::artifact::record::Record;
 use crate::artifact::{self, Artifact, Recipe, formats, sums};
+use crate::system::cache;
 use crate::system::git::Repository;
 
 /// What is added to the name of an artifact for the files that are written beside it.
 const SIDE_ENDINGS: [&str; 5] = [".sha256", ".sig", ".minisig", ".dx.json", ".intoto.jsonl"];
 
 impl Project {
-    /// Whether `path` is in a target directory or a cargo home.
+    /// Whether `path` is in a target directory, a cargo home or our own cache.
     pub fn is_managed_by_cargo(&self, path: &Path) -> bool {
-        // Either may be set to a directory that holds the project itself.
+        // Each may be set to a directory that holds the project itself.
         let is_in = |place: &Path| path.starts_with(place) && !self.root.starts_with(place);
         is_in(self.target_directory())
             || is_in(&self.root.join("target"))
+            || cache::location().is_some_and(is_in)
             || (self.cargo_home.as_deref().is_some_and(is_in) && !path.ends_with("config.toml"))
     }
 
