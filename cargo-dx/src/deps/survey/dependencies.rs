@@ -72,6 +72,7 @@ impl Dependencies {
                 .map_or(shown(&file), |it| it.roots.join(", ")),
             whole_lock: release.is_none(),
             since: None,
+            only: options.only.iter().map(ToString::to_string).collect(),
             lock_file: paths::resolve(&file).ok(),
         };
         if let Some(since) = &options.since {

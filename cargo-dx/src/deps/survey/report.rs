@@ -34,6 +34,9 @@ pub(crate) struct Scope {
     /// Whether it is all of a lock file, and not what a release build uses.
     pub whole_lock: bool,
     pub since: Option<String>,
+    /// The crates that the user named, if it is only those.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub only: Vec<String>,
     #[serde(skip)]
     pub lock_file: Option<PathBuf>,
 }

@@ -99,6 +99,7 @@ impl<'a> Page<'a> {
             _ => ("Every crate matches its repository", Tone::Good),
         };
         let extent = match scope.whole_lock {
+            _ if !scope.only.is_empty() => "Only the crates that were named",
             true => "The whole lock file",
             false => "What a release build uses",
         };

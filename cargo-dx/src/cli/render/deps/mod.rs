@@ -96,6 +96,9 @@ fn held_to(outcome: &Outcome) -> Option<String> {
 fn rest_of(difference: &FileDifference) -> Option<String> {
     match difference.size {
         _ if difference.omitted > 0 => Some(format!("… and {} more", difference.omitted)),
+        _ if difference.lines.iter().any(|line| line.ends_with('…')) => {
+            Some("long lines are cut: read the file in the crate".to_owned())
+        }
         Some(size) if difference.lines.is_empty() => Some(units::size(size)),
         _ => None,
     }
