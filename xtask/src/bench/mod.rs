@@ -3,6 +3,7 @@
 mod archivers;
 mod commands;
 mod criterion;
+mod deps;
 mod inputs;
 mod measure;
 mod page;
@@ -49,6 +50,9 @@ pub struct Args {
     /// A cargo project to pack and audit beside `cargo build`. May be repeated
     #[arg(long, value_name = "DIR")]
     project: Vec<PathBuf>,
+    /// For `deps`, a directory with clones from github.com, each as OWNER/NAME
+    #[arg(long, value_name = "DIR", requires = "project")]
+    forge: Option<PathBuf>,
     /// Leave out `--level max`, which takes a minute
     #[arg(long)]
     skip_max: bool,
@@ -78,6 +82,8 @@ enum Group {
     Criterion,
     /// pack and audit beside a clean `cargo build --release`; needs `--project`
     Project,
+    /// deps from an empty cache and again; needs `--project` and `--forge`
+    Deps,
 }
 
 /// An empty list selects everything.
@@ -97,7 +103,7 @@ pub fn run(sh: &Shell, args: &Args) -> Result<bool> {
             .unwrap_or_else(|| support::root().join("docs")),
     );
     let inputs = match args.groups[..] {
-        [Group::Project | Group::Programs] => Vec::new(),
+        [Group::Project | Group::Programs | Group::Deps] => Vec::new(),
         _ => Input::gather(sh, &args.input)?,
     };
     if args.groups != [Group::Criterion] {
@@ -122,6 +128,11 @@ pub fn run(sh: &Shell, args: &Args) -> Result<bool> {
             eprintln!("skipped: pack and audit beside `cargo build`, which need `--project DIR`");
         } else if wants(Group::Project) {
             page.update(project::run(sh, &exe, &args.project)?)?;
+        }
+        match &args.forge {
+            _ if !wants(Group::Deps) => {}
+            Some(forge) => page.update(deps::run(sh, &exe, &args.project, forge)?)?,
+            None => eprintln!("skipped: deps, which needs `--project DIR` and `--forge DIR`"),
         }
     }
     if wants(Group::Criterion) {
