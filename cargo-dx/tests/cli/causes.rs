@@ -180,6 +180,25 @@ fn c_flags_and_the_compiler_are_laid_to_the_crate_that_has_c() {
 }
 
 #[test]
+fn c_that_is_configured_by_probing_is_not_sent_to_an_audit() {
+    let sandbox = with_c();
+    let probing = C_SCRIPT.replace(
+        "let object =",
+        r#"std::fs::write(format!("{out}/config.status"), "").unwrap();
+        let flags = format!("{flags} -DPAGE={}", var("MACHINE").unwrap().len());
+        let object ="#,
+    );
+    let source = String::from_utf8(sandbox.read("repo/inner/native.c")).unwrap();
+    sandbox
+        .write("repo/inner/build.rs", probing)
+        .write("repo/inner/native.c", source.replace('7', "PAGE"));
+    pack(&sandbox, &[("MACHINE", "a")]);
+    let failed = rebuild(&sandbox, &[("MACHINE", "bb")]).exits(1);
+    assert_eq!(causes(&failed.json()), ["host inner"]);
+    assert!(!failed.stderr.contains("audit"));
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_system_library_is_named_on_whichever_side_it_was_found() {
     let sandbox = with_c();
@@ -377,7 +396,7 @@ fn another_build_of_the_same_rustc_is_passed_over_or_named() {
     pack(&sandbox, &[]);
     let has_rustup = sandbox.command(".", "rustup").output().is_ok();
     let report = rebuild(&sandbox, &[("RUSTC", &distributions)]).json();
-    assert_eq!(report["verdict"] == "identical", has_rustup);
+    assert_eq!(report["verdict"] == "identical", has_rustup, "{report}");
 }
 
 #[test]

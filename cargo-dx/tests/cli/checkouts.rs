@@ -148,7 +148,7 @@ fn the_first_recipe_shows_the_build_the_source_as_it_is() {
 fn a_checkout_with_crlf_is_recognised_on_either_side() {
     let sandbox = asking(&["describe --dirty"], &[]);
     clone(&sandbox, "-c core.autocrlf=true", "windows");
-    for selection in ["", "--source"] {
+    for selection in ["--source", ""] {
         let pack = |place| {
             sandbox
                 .dx_in(place, &format!("pack {selection} -o ../app.dxp"))

@@ -12,6 +12,7 @@ use super::libraries::Library;
 use super::objects::{self, Labelled};
 use super::script::Given;
 use super::search::Piece;
+use crate::system::files;
 
 /// Variables that cargo or the recipe sets, by the start of their names.
 const PROVIDED: [&str; 7] = [
@@ -44,6 +45,8 @@ pub(crate) struct Crate {
     /// The compilers, as they signed their objects.
     pub(super) compilers: BTreeSet<String>,
     pub tunes_to_processor: bool,
+    /// Whether its C is configured by probing the machine, as for its page size or its headers.
+    pub probes_machine: bool,
     /// The libraries that it found on this machine.
     pub libraries: BTreeMap<String, PathBuf>,
     /// The user's variables that it reads, or that its build script says it does.
@@ -118,7 +121,9 @@ pub(super) fn read(observation: &Observation<'_>) -> BTreeMap<String, Crate> {
         let named = own
             .iter()
             .flat_map(|at| calls.dependencies(&calls.all[*at]));
-        let macros: Vec<_> = named.filter(|at| calls.all[*at].is_macro()).collect();
+        // A library often only passes on the macros of its companion, as serde does.
+        let near = named.flat_map(|at| calls.dependencies(&calls.all[at]).chain([at]));
+        let macros: Vec<_> = near.filter(|at| calls.all[*at].is_macro()).collect();
         let mut it = Crate {
             name: first.package.clone(),
             version: first.version.clone(),
@@ -146,6 +151,7 @@ pub(super) fn read(observation: &Observation<'_>) -> BTreeMap<String, Crate> {
         let scripts = calls.matching(|call| call.is_build_script() && call.key() == *key);
         let script_has = |texts: &[&str]| scripts.iter().any(|at| has_any(&calls.all[*at], texts));
         it.tunes_to_processor = it.compiles_c && script_has(&NATIVE_FLAGS);
+        it.probes_machine = it.compiles_c && (script_has(&["getconf"]) || has_configured(first));
 
         // A downloaded package is in no repository of the project's.
         let is_local = !observation.remap.is_dependency(&first.manifest_directory);
@@ -326,4 +332,10 @@ fn has_any(call: &Call, texts: &[&str]) -> bool {
             .iter()
             .any(|text| memchr::memmem::find(&script, text.as_bytes()).is_some())
     })
+}
+
+/// Whether configure or cmake ran for the package that `call` compiled.
+fn has_configured(call: &Call) -> bool {
+    let mut written = call.script_directory.iter().flat_map(|it| files::below(it));
+    written.any(|file| file.ends_with("config.status") || file.ends_with("CMakeCache.txt"))
 }

@@ -154,8 +154,9 @@ impl Observation<'_> {
         let matters = |is_asked: bool, answer: &str| is_asked && !self.was_discarded(answer);
         // A library can be asked anything, so what is seldom asked counts only if the answer is seen.
         let is_seen = |answer: &str| by_library && self.was_compiled(answer);
-        let abbreviates = asked(|it| it.abbreviation)
-            || (!by_library && described.iter().any(|it| it.ends_with(&short)));
+        let abbreviates = matters(asked(|it| it.abbreviation), &short)
+            || (described.iter())
+                .any(|it| it.ends_with(&short) && (matters(!by_library, it) || is_seen(it)));
         let state = State {
             tags: (described.iter().any(|it| matters(true, it)) && tags.len() <= MOST_TAGS)
                 .then_some(tags),
@@ -163,7 +164,7 @@ impl Observation<'_> {
                 true => repository.shallow_ends(),
                 false => Vec::new(),
             },
-            abbreviation: (matters(abbreviates, &short) || is_seen(&short)).then_some(short.len()),
+            abbreviation: (abbreviates || is_seen(&short)).then_some(short.len()),
             branch: matters(by_library || asked(|it| it.branch), &branch).then_some(branch),
         };
         (state != State::default()).then_some(state)

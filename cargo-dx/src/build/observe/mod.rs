@@ -23,7 +23,7 @@ use std::process::Command;
 use dx_core::Sha256;
 
 pub(crate) use calls::note_call;
-pub(crate) use crates::{Contribution, Crate, Origin};
+pub(crate) use crates::{Contribution, Crate, GitUse, Origin};
 pub(crate) use git::{has_word, trace_git};
 pub(crate) use objects::stamps;
 

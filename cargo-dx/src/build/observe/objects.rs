@@ -5,13 +5,15 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use object::read::archive::ArchiveFile;
-use object::{BinaryFormat, Object, ObjectSection, ObjectSymbol, SectionKind};
+use object::{BinaryFormat, Object, ObjectSection, ObjectSymbol, RelocationTarget, SectionKind};
 
 use super::bitcode;
 use super::search::Piece;
 
 /// A shorter function is too like others.
 const LEAST_CODE: usize = 32;
+/// The same of a table with fewer strings.
+const LEAST_ROWS: usize = 6;
 /// A linker that shortens a call or a load rewrites the instruction before the address too.
 const BEFORE_ADDRESS: usize = 4;
 /// Longer constants are not looked at as text, nor in pairs.
@@ -53,6 +55,10 @@ pub(super) fn pieces(object: &[u8]) -> Vec<Labelled> {
             }
             let is_code = section.kind() == SectionKind::Text;
             let holes = holes(&section, is_code);
+            if let Some(strings) = strings_of_table(file, &section) {
+                pieces.extend(Piece::table(data, &holes, strings).map(|piece| (piece, None)));
+                continue;
+            }
             for part in parts(file, &section, data.len()) {
                 let first = holes.partition_point(|hole| hole.end <= part.start);
                 let inside = holes[first..]
@@ -107,6 +113,35 @@ fn holes(section: &object::Section<'_, '_>, is_code: bool) -> Vec<Range<usize>> 
     let mut holes: Vec<_> = section.relocations().map(hole).collect();
     holes.sort_by_key(|hole| hole.start);
     holes
+}
+
+/// The strings, joined, if `section` is a table of them in which each address has a length after it.
+fn strings_of_table(file: &object::File<'_>, section: &object::Section<'_, '_>) -> Option<Vec<u8>> {
+    let data = section
+        .data()
+        .ok()
+        .filter(|_| section.kind() != SectionKind::Text)?;
+    let string = |(at, relocation): (u64, object::Relocation)| {
+        let RelocationTarget::Symbol(symbol) = relocation.target() else {
+            return None;
+        };
+        let symbol = file.symbol_by_index(symbol).ok()?;
+        let home = file.section_by_index(symbol.section_index()?).ok()?;
+        let start = symbol.address().checked_add_signed(relocation.addend())? as usize;
+        let len = u64::from_le_bytes(*data.get(at as usize + 8..)?.first_chunk()?) as usize;
+        let is_string = len > 0 && is_loaded(&home) && home.kind() != SectionKind::Text;
+        home.data()
+            .ok()?
+            .get(start..)?
+            .get(..len)
+            .filter(|_| is_string)
+    };
+    let strings: Vec<_> = section.relocations().map(string).collect::<Option<_>>()?;
+    // With lengths that are all alike, it could be taken for another table.
+    let is_varied = strings
+        .windows(2)
+        .any(|pair| pair[0].len() != pair[1].len());
+    (strings.len() >= LEAST_ROWS && is_varied).then(|| strings.concat())
 }
 
 /// The parts that the linker keeps or drops as one: a whole section, or in Mach-O each symbol.

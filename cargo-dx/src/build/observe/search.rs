@@ -20,6 +20,8 @@ pub(super) struct Piece {
     kept: Vec<Range<usize>>,
     /// Where the anchor starts, if there is one.
     anchor: Option<usize>,
+    /// What the holes of a table point to, which counts in its digest.
+    targets: Vec<u8>,
 }
 
 impl Piece {
@@ -34,18 +36,14 @@ impl Piece {
             bytes: bytes.to_vec(),
             kept: std::iter::once(0..bytes.len()).collect(),
             anchor: None,
+            targets: Vec::new(),
         }
     }
 
     /// As [`new`](Self::new), if at least `least` bytes are outside the `holes`, which the linker
     /// may fill as it likes. They are sorted by their starts.
     pub fn with_holes(bytes: &[u8], holes: &[Range<usize>], least: usize) -> Option<Self> {
-        let (mut kept, mut start) = (Vec::new(), 0);
-        for hole in holes.iter().chain([&(bytes.len()..bytes.len())]) {
-            let part = start..hole.start.min(bytes.len());
-            kept.extend((!part.is_empty()).then_some(part));
-            start = start.max(hole.end);
-        }
+        let kept = outside(holes, bytes.len());
         if kept.iter().map(Range::len).sum::<usize>() < least {
             return None;
         }
@@ -70,6 +68,22 @@ impl Piece {
             bytes: bytes.to_vec(),
             kept,
             anchor: Some(anchor),
+            targets: Vec::new(),
+        })
+    }
+
+    /// A table of the addresses and lengths of strings, which are `targets` when joined. It is known
+    /// by its lengths, and its digest shows the order of the strings, wherever the linker puts them.
+    pub fn table(bytes: &[u8], holes: &[Range<usize>], targets: Vec<u8>) -> Option<Self> {
+        let kept = outside(holes, bytes.len());
+        let words = kept.iter().filter(|part| part.len() >= ANCHOR);
+        // The longest string has the rarest length.
+        let word = |at: &usize| bytes[*at..].first_chunk().map(|it| u64::from_le_bytes(*it));
+        Some(Self {
+            anchor: Some(words.map(|part| part.start).max_by_key(word)?),
+            bytes: bytes.to_vec(),
+            kept,
+            targets,
         })
     }
 
@@ -79,13 +93,24 @@ impl Piece {
 
     pub fn digest(&self) -> Sha256 {
         let parts = self.kept.iter().map(|part| &self.bytes[part.clone()]);
-        Sha256::of(&parts.collect::<Vec<_>>().concat())
+        Sha256::of(&Vec::from_iter(parts.chain([&self.targets[..]])).concat())
     }
 
     fn starts(&self, rest: &[u8]) -> bool {
         let is_there = |part: &Range<usize>| rest[part.clone()] == self.bytes[part.clone()];
         rest.len() >= self.bytes.len() && self.kept.iter().all(is_there)
     }
+}
+
+/// The parts of `len` bytes that are in none of the sorted `holes`.
+fn outside(holes: &[Range<usize>], len: usize) -> Vec<Range<usize>> {
+    let (mut kept, mut start) = (Vec::new(), 0);
+    for hole in holes.iter().chain([&(len..len)]) {
+        let part = start..hole.start.min(len);
+        kept.extend((!part.is_empty()).then_some(part));
+        start = start.max(hole.end);
+    }
+    kept
 }
 
 /// For each of `pieces`, whether one of `files` has it.

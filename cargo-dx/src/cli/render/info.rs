@@ -3,7 +3,7 @@
 use dx_core::{Dependency, Metadata};
 
 use crate::artifact::description::{ArchiveDescription, Description};
-use crate::artifact::record::Record;
+use crate::artifact::record::{Record, Tool};
 use crate::cli::shell::Text;
 use crate::system::units;
 
@@ -182,4 +182,15 @@ fn describe_build(text: &mut Text, record: &Record, name_packages: bool) {
             .join(" "),
     );
     text.field("rustflags", build.surroundings.rustflags.join(" "));
+    let surroundings = &build.surroundings;
+    for (label, tool) in [("linker", Tool::Linker), ("system", Tool::System)] {
+        text.field(label, surroundings.tool(tool).unwrap_or_default());
+    }
+    let libraries = surroundings
+        .crates
+        .values()
+        .flat_map(|it| it.libraries.values());
+    for (index, library) in libraries.enumerate() {
+        text.field(if index == 0 { "libraries" } else { "" }, library);
+    }
 }

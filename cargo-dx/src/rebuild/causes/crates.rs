@@ -142,6 +142,9 @@ impl Sides<'_> {
             let summary = format!("`{name}` puts {what} in the program");
             return (!is_explained).then(|| Reason::new(cause, summary, declare()));
         }
+        if is_native && package.probes_machine && self.declared().is_none() {
+            return Some(probed(name));
+        }
         // Anything can come of a declared variable, and a script need not say that it reads one.
         self.declared().is_none().then(|| unexplained(pair))
     }
@@ -170,6 +173,16 @@ impl Sides<'_> {
         );
         Some(Reason::new(Cause::Environment, summary, remedy))
     }
+}
+
+/// An audit builds twice on one machine, so it would not see this.
+fn probed(name: &str) -> Reason {
+    let summary = format!(
+        "`{name}` configures its C by probing the machine, and got other code from the same tools and flags"
+    );
+    let remedy = "rebuild on a machine like the maker's, with the same processor, page size and headers, \
+                  or ask the maker to fix in the project what that crate probes";
+    Reason::new(Cause::Host, summary, Remedy::Prepare(remedy.to_owned())).certain_if(false)
 }
 
 fn declare() -> Remedy {
@@ -231,7 +244,7 @@ fn unexplained(pair: &Pair<'_>) -> Reason {
         ),
         _ => (
             "what it compiled to",
-            list("it calls the macros of", &package.macros),
+            list("it can call the macros of", &package.macros),
         ),
     };
     let summary = format!(

@@ -11,16 +11,17 @@ use crate::rebuild::compare::{Circumstance, quoted};
 pub(super) const FLAG_SEPARATOR: &str = "\x1f";
 
 /// Each option of rustc that a profile sets: its key there, and what holds where cargo leaves it out.
+/// Two have no such value: to cargo, any that is given differs from none.
 const PROFILE_KEYS: [(&str, &str, &str); 10] = [
     ("opt-level", "OPT_LEVEL", "0"),
     ("debuginfo", "DEBUG", "0"),
-    ("split-debuginfo", "SPLIT_DEBUGINFO", "off"),
+    ("split-debuginfo", "SPLIT_DEBUGINFO", ""),
     ("strip", "STRIP", "none"),
     ("debug-assertions", "DEBUG_ASSERTIONS", "false"),
     ("overflow-checks", "OVERFLOW_CHECKS", "false"),
     ("lto", "LTO", "false"),
     ("panic", "PANIC", "unwind"),
-    ("codegen-units", "CODEGEN_UNITS", "16"),
+    ("codegen-units", "CODEGEN_UNITS", ""),
     ("rpath", "RPATH", "false"),
 ];
 
@@ -69,16 +70,22 @@ impl Sides<'_> {
                 .variables
                 .push((name.to_owned(), Some(recorded.join(separator))));
         }
-        if is_built {
-            self.compare_profiles(&mut settable);
+        let surplus = is_built
+            .then(|| self.compare_profiles(&mut settable))
+            .flatten();
+        let mut reason =
+            settable.reason(Cause::Flags, "rustc has other flags than the maker's had")?;
+        if let Some(option) = surplus {
+            let remedy =
+                format!("take `{option}` out of the profile in your own cargo configuration");
+            reason.remedy = Remedy::Prepare(remedy);
         }
-        settable.reason(Cause::Flags, "rustc ran with other flags than the maker's")
+        Some(reason)
     }
 
-    fn compare_profiles(&self, settable: &mut Settable) {
-        let Some(build) = &self.record.build else {
-            return;
-        };
+    /// Gives an option that is set here alone, and that no variable can take back.
+    fn compare_profiles(&self, settable: &mut Settable) -> Option<&'static str> {
+        let (build, mut surplus) = (self.record.build.as_ref()?, None);
         let profile = build.options.profile.to_uppercase().replace('-', "_");
         let (recorded, ours) = (profile_of(self.recorded), profile_of(self.ours));
         let before = settable.variables.len();
@@ -90,7 +97,10 @@ impl Sides<'_> {
                 None if std::env::var_os(&name).is_some() => None,
                 // Cargo strips by itself where there is no debug information.
                 None if option == "strip" && ours.get(option) == Some(&"debuginfo") => continue,
-                None => Some(default),
+                None => {
+                    surplus = surplus.or(default.is_empty().then_some(option));
+                    Some(default)
+                }
             };
             settable.variables.push((name, value.map(str::to_owned)));
         }
@@ -100,6 +110,7 @@ impl Sides<'_> {
                 .circumstances
                 .extend(Circumstance::between("profile options", recorded, ours));
         }
+        surplus
     }
 
     /// The variables of the `wanted` kinds that differ. A record can name no other.

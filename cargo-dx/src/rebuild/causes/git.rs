@@ -2,7 +2,7 @@
 
 use super::{Reason, Remedy};
 use crate::build::Cause;
-use crate::build::observe::{Contribution, Crate, has_word};
+use crate::build::observe::{Contribution, Crate, GitUse, has_word};
 use crate::project::origin::SourceCopy;
 use crate::system::git::{DETACHED, Unconfirmed};
 use crate::system::paths::shell_quote;
@@ -107,7 +107,12 @@ impl Checkout<'_> {
                 format!("pass `--from` with a git repository that has the commit {commit:.12}");
             return Some(Reason::new(Cause::Git, summary, Remedy::Prepare(remedy)));
         };
-        let asks = package.git.as_ref()?;
+        // Under the first recipe nothing notes who runs git.
+        let untraced = GitUse::default();
+        let asks = package
+            .git
+            .as_ref()
+            .or(package.names_git.then_some(&untraced))?;
         let mut answers: Vec<_> = repository.tags().into_keys().collect();
         answers.push(repository.branch().unwrap_or_else(|| DETACHED.to_owned()));
         answers.extend(repository.ask(&["rev-list", "--count", "HEAD"]));

@@ -9,6 +9,8 @@ use crate::build::observe::{self, Crate, libraries};
 use crate::rebuild::compare::Circumstance;
 use crate::system::text::escape;
 
+/// How many crates, and libraries of each, a record can have this machine searched for.
+const MOST_LOOKED_UP: usize = 32;
 const OR_HERMETIC: &str = "or ask the maker to pack with `--hermetic`";
 
 impl Sides<'_> {
@@ -230,9 +232,18 @@ impl Sides<'_> {
                 .all(|c| c.is_ascii_alphanumeric() || "_-+.".contains(c))
         };
         let mut reasons = Vec::new();
-        for (key, facts) in &self.recorded.crates {
+        let users = self
+            .recorded
+            .crates
+            .iter()
+            .filter(|(_, it)| !it.libraries.is_empty());
+        for (key, facts) in users.take(MOST_LOOKED_UP) {
             let package = key.split(' ').next().unwrap_or_default();
-            let mut libraries = facts.libraries.iter().filter(|(name, _)| is_name(name));
+            let mut libraries = facts
+                .libraries
+                .iter()
+                .filter(|(name, _)| is_name(name))
+                .take(MOST_LOOKED_UP);
             if let Some((name, theirs)) =
                 libraries.find(|(name, _)| !self.observation.has_library(name))
             {
