@@ -1,7 +1,7 @@
 //! `cargo dx deps`.
 
 mod fetching;
-mod world;
+pub mod world;
 
 use self::world::{FORGE, World, verdicts};
 use crate::support::Outcome;
