@@ -13,7 +13,7 @@ use zerocopy::IntoBytes;
 use super::assembler::Assembler;
 use super::blocks::{Access, Blocks, Fetcher};
 use super::encryption::Envelope;
-use super::header::Header;
+use super::header::{self, Header};
 use super::table::Table;
 use super::unpack::Unpacking;
 use super::{Member, description, index, tree};
@@ -180,8 +180,16 @@ impl Archive for Package {
         let header = &self.access.header;
         let mut details = vec![
             ("format version", "2".to_owned()),
+            (
+                "index",
+                format!(
+                    "{} bytes of tree",
+                    header.blocks_offset.get() - header::SIZE as u64
+                ),
+            ),
             ("blocks", header.block_count().to_string()),
-            ("tree root", Sha256(header.root).to_string()),
+            // The root of the tree, under the label that version 1 has for its one hash.
+            ("content hash", Sha256(header.root).to_string()),
         ];
         let level = self.access.facts().ok().and_then(|facts| facts.level());
         details.extend(level.map(|level| ("level", level.name().to_owned())));
