@@ -12,6 +12,7 @@ pub(crate) mod description;
 pub(crate) mod detached;
 pub(crate) mod directory;
 pub(crate) mod encryption;
+pub(crate) mod first_use;
 pub(crate) mod formats;
 mod input;
 pub(crate) mod keys;
@@ -20,8 +21,10 @@ mod output;
 pub(crate) mod provenance;
 mod recipe;
 pub(crate) mod record;
+pub(crate) mod sections;
 mod shape;
 mod signer;
+pub(crate) mod store;
 pub(crate) mod sums;
 pub(crate) mod unread;
 

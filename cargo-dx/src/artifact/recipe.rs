@@ -47,6 +47,8 @@ pub(crate) struct Rules {
     pub records_what_ran: bool,
     /// Whether the build sees the toolchain under its release's name, and not the user's name for it.
     pub pins_toolchain_name: bool,
+    /// Whether a dependency in the package's metadata has its content hash from the lock file.
+    pub hashes_dependencies: bool,
     /// The formats that came after it, which a release of its time could not open.
     pub later_formats: &'static [&'static str],
 }
@@ -64,6 +66,7 @@ const FIRST: Rules = Rules {
     can_be_hermetic: false,
     records_what_ran: false,
     pins_toolchain_name: false,
+    hashes_dependencies: false,
     later_formats: &["tar.xz"],
 };
 
@@ -80,6 +83,7 @@ const SECOND: Rules = Rules {
     can_be_hermetic: true,
     records_what_ran: true,
     pins_toolchain_name: true,
+    hashes_dependencies: true,
     later_formats: &[],
 };
 

@@ -13,6 +13,10 @@ pub(crate) enum Signature {
     Keyless,
     /// By one of the given keys.
     Trusted(PublicKey),
+    /// By the first key that was seen for its package, which is remembered if the file passes.
+    FirstUse(PublicKey),
+    /// By a key that is remembered for its package.
+    Remembered(PublicKey),
 }
 
 impl Signature {
@@ -27,7 +31,10 @@ impl Signature {
     pub fn signer(self) -> Option<PublicKey> {
         match self {
             Self::Unsigned | Self::Keyless => None,
-            Self::Unchecked(signer) | Self::Trusted(signer) => Some(signer),
+            Self::Unchecked(signer)
+            | Self::Trusted(signer)
+            | Self::FirstUse(signer)
+            | Self::Remembered(signer) => Some(signer),
         }
     }
 }
@@ -39,6 +46,8 @@ impl Serialize for Signature {
             Self::Unsigned => "unsigned",
             Self::Unchecked(_) | Self::Keyless => "unchecked",
             Self::Trusted(_) => "trusted",
+            Self::FirstUse(_) => "first-use",
+            Self::Remembered(_) => "remembered",
         };
         let mut fields = serializer.serialize_map(Some(2))?;
         fields.serialize_entry("signature", state)?;

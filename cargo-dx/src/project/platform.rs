@@ -30,6 +30,31 @@ impl<'a> Triple<'a> {
         }
     }
 
+    /// The one of `targets` for this processor and system; of several, the one with our own C library.
+    pub fn nearest_to_host(targets: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+        use std::env::consts::{ARCH, OS};
+        let is_ours = |target: &&'a str| {
+            let arch = match Self(target).arch() {
+                "i586" | "i686" => "x86",
+                "riscv64gc" => "riscv64",
+                "powerpc64le" => "powerpc64",
+                "armv7" => "arm",
+                arch => arch,
+            };
+            arch == ARCH && Self(target).os() == OS
+        };
+        let mut fitting: Vec<_> = targets.filter(is_ours).collect();
+        if fitting.len() > 1 {
+            let library = match (cfg!(target_env = "musl"), cfg!(target_env = "msvc")) {
+                (true, _) => "-musl",
+                (_, true) => "-msvc",
+                _ => "-gnu",
+            };
+            fitting.retain(|target| target.contains(library));
+        }
+        fitting.pop().filter(|_| fitting.is_empty())
+    }
+
     /// What the name of an executable ends in.
     pub fn executable_suffix(self) -> &'static str {
         match self.os() {

@@ -93,8 +93,12 @@ impl Rebuild<'_> {
             });
         }
         let described = self.artifact.archive.metadata()?;
-        let is_right =
-            described == release.metadata || described == record::name_only(&release.metadata);
+        // A format that has no room for the dependencies' hashes says less, and nothing false.
+        let mut unhashed = release.metadata.clone();
+        (unhashed.dependencies.iter_mut()).for_each(|it| it.content_hash = None);
+        let is_right = described == release.metadata
+            || described == unhashed
+            || described == record::name_only(&release.metadata);
         if !described.is_empty() && !is_right {
             let failure = Failure::new(
                 Code::DiffersMetadata,

@@ -8,6 +8,7 @@ pub(crate) mod foreign;
 mod judging;
 mod outcome;
 mod rebuilders;
+mod sections;
 mod source;
 mod verification;
 

@@ -12,10 +12,13 @@ use serde::Serialize;
 
 use super::attesting::{self, Pass, Pending};
 use super::rebuilders::{Quorum, Tally};
+use super::sections::Joined;
 use super::{Outcome, Reason, Rebuild, foreign};
 use crate::artifact::description::LockSummary;
 use crate::artifact::detached::Signed;
+use crate::artifact::first_use::KnownSigner;
 use crate::artifact::record::{self, Record};
+use crate::artifact::sections::Sections;
 use crate::artifact::{self, Artifact, Signature, checksums};
 use crate::deps::{CrateCheck, PublishedCrate};
 use crate::diff::Verdict;
@@ -28,6 +31,8 @@ use crate::system::paths::shell_quote;
 pub(crate) struct Verifier<'a> {
     /// If there are any, one of them must have signed.
     pub trusted: &'a [PublicKey],
+    /// In place of those: the signer must be the one that the package has had so far.
+    pub known_signer: Option<KnownSigner>,
     /// Set if the files are to be held to their source too.
     pub source: Option<SourceOptions>,
     pub attestations: Attestations<'a>,
@@ -69,6 +74,9 @@ pub(crate) struct Verification {
     /// Whether only its encrypted bytes were checked, for want of a key.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub locked: bool,
+    /// The targets of its sections, all of which were checked.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sections: Vec<String>,
     /// The checksum files that it matches.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub checksum_files: Vec<String>,
@@ -116,6 +124,9 @@ impl Verifier<'_> {
             .transpose()?;
         let mut verification = self.by_kind(file, bytes.clone())?;
         verification.tally = tally;
+        if let (Some(known), None) = (&self.known_signer, verification.failure()) {
+            known.remember(verification.signature, context.progress())?;
+        }
         if let Some((pending, pass)) = pending.zip(verification.pass()) {
             let written = pending.attest(&bytes, &pass, context)?;
             verification.attestation_file = Some(written.display().to_string());
@@ -125,7 +136,9 @@ impl Verifier<'_> {
 
     fn by_kind(&self, file: &Path, bytes: Bytes) -> Result<Verification> {
         // A program without a record has no checksum of its own, but keys can vouch for it.
-        let asks_keys = !self.trusted.is_empty() || self.attestations.quorum.is_some();
+        let asks_keys = !self.trusted.is_empty()
+            || self.known_signer.is_some()
+            || self.attestations.quorum.is_some();
         if (asks_keys && self.source.is_none())
             && artifact::unread::is_program(&bytes)
             && !artifact::bare::record_path(file).exists()
@@ -170,6 +183,9 @@ impl Verifier<'_> {
             verification.locked = true;
             return Ok(verification);
         }
+        if let Some(index) = Sections::read(artifact)? {
+            return self.sections(artifact, &index, verification);
+        }
         let record = Record::read(artifact)?;
         if self.source.is_some() && artifact.is_encrypted() {
             progress
@@ -204,13 +220,41 @@ impl Verifier<'_> {
         Ok(verification)
     }
 
+    fn sections(
+        &self,
+        artifact: &Artifact,
+        index: &Sections,
+        intact: Verification,
+    ) -> Result<Verification> {
+        let records = index.check(artifact)?;
+        let source = self.source.as_ref().map(|options| {
+            let joined = Joined {
+                artifact,
+                index,
+                records: &records,
+                exact: options.exact,
+                context: self.context,
+            };
+            let alone = |section: &Artifact, record: &Record| {
+                self.hold_to_source(section, Some(record), &section.digests()?, options)
+            };
+            joined.rebuild(alone).unwrap_or_else(SourceCheck::stopped)
+        });
+        Ok(Verification {
+            sections: records.into_keys().collect(),
+            source,
+            ..intact
+        })
+    }
+
     /// The result for a file whose bytes and signature have passed. Every kind of file comes here.
-    fn intact(&self, file: &Path, format: &'static str, signer: Option<PublicKey>) -> Verification {
+    fn intact(&self, file: &Path, format: &'static str, signature: Signature) -> Verification {
         Verification {
             file: file.to_owned(),
             format,
-            signature: Signature::new(signer, self.trusted),
+            signature,
             locked: false,
+            sections: Vec::new(),
             checksum_files: Vec::new(),
             tally: None,
             attestation_file: None,
@@ -228,16 +272,23 @@ impl Verifier<'_> {
         format: &'static str,
         embedded: Option<PublicKey>,
     ) -> Result<Verification> {
-        let signed = Signed::find(file, bytes, embedded, self.trusted, self.context.progress())?;
-        if !self.attestations.replace_signature {
-            signed.require(self.trusted)?;
-        }
+        let progress = self.context.progress();
+        let signature = match &self.known_signer {
+            Some(known) => known.check(file, bytes, embedded, progress)?,
+            None => {
+                let signed = Signed::find(file, bytes, embedded, self.trusted, progress)?;
+                if !self.attestations.replace_signature {
+                    signed.require(self.trusted)?;
+                }
+                match signed.signer {
+                    None if signed.unknown_key_id.is_some() => Signature::Keyless,
+                    signer => Signature::new(signer, self.trusted),
+                }
+            }
+        };
         let matching = checksums::check(file, bytes)?;
-        let mut verification = self.intact(file, format, signed.signer);
+        let mut verification = self.intact(file, format, signature);
         verification.checksum_files = matching.iter().map(|it| it.display().to_string()).collect();
-        if signed.signer.is_none() && signed.unknown_key_id.is_some() {
-            verification.signature = Signature::Keyless;
-        }
         Ok(verification)
     }
 

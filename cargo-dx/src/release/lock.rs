@@ -6,7 +6,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use cargo_metadata::{DependencyKind, PackageId};
-use dx_core::Bytes;
+use dx_core::{Bytes, Metadata};
 use dx_dxl::{Contents, Graph, Lock, Package};
 use percent_encoding::percent_decode_str;
 
@@ -27,6 +27,26 @@ pub(super) fn of_build(project: &Project, built: &Built, tree: &str) -> Result<L
     let compiled = ids.into_iter().map(|id| position_of_built(&graph, id));
     let compiled = compiled.collect::<Result<_>>()?;
     extract(&graph, &compiled, is_edge_in(tree), Vec::new())
+}
+
+/// Gives their content hashes to those dependencies in `metadata` that the artifact's `lock` has.
+pub(super) fn hash_dependencies(
+    metadata: &mut Metadata,
+    project: &Project,
+    lock: &Lock,
+) -> Result<()> {
+    let packed = lock.graph()?;
+    let checksums: HashSet<_> = packed
+        .packages()
+        .iter()
+        .flat_map(Package::checksums)
+        .collect();
+    if !checksums.is_empty() {
+        // Only the whole lock file shows that no other version of a crate fits a requirement too.
+        let is_packed = |it: &Package| it.checksums().iter().all(|sum| checksums.contains(sum));
+        crate::artifact::lock::fill_content_hashes(metadata, &locked(project)?, is_packed);
+    }
+    Ok(())
 }
 
 pub(super) fn position_of_built(graph: &Graph, id: &PackageId) -> Result<usize> {

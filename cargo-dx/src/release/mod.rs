@@ -231,6 +231,10 @@ impl Release {
                     .with_hint("remove it, or leave it out of `include`, or name it under `exclude` in [package]"),
             );
         }
+        let mut metadata = describe(request.lead(), contents.exports);
+        if request.recipe.rules().hashes_dependencies {
+            lock::hash_dependencies(&mut metadata, request.project, lock)?;
+        }
         let lock = Item::from_bytes(
             EntryPath::new(lock::PATH)?,
             EntryKind::File,
@@ -287,7 +291,7 @@ impl Release {
         Ok(Self {
             names,
             record,
-            metadata: describe(lead, contents.exports),
+            metadata,
             sources,
             files,
         })

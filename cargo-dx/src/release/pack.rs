@@ -1,6 +1,6 @@
 //! `pack` on a cargo project: running the planned builds, and writing their artifacts.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use dx_core::keys::SigningKey;
@@ -12,6 +12,7 @@ use super::plan::{self, Plan};
 use super::working_tree::WorkingTree;
 use super::{Release, Request, binstall};
 use crate::artifact::bare::{self, PendingRecord};
+use crate::artifact::sections::Sections;
 use crate::artifact::{self, Part, Recipe, Written, formats, sums};
 use crate::error::{Failure, Result};
 use crate::project::{Project, Selection};
@@ -106,7 +107,13 @@ pub(crate) fn pack(options: &Options<'_>, context: &Context) -> Result<Packed> {
             after_build: None,
         })
         .collect();
-    writer.check_ahead(&plans, &requests)?;
+    let joined = options.output.filter(|_| plans.len() > 1);
+    match joined {
+        Some(_) => requests.iter().try_for_each(Request::check)?,
+        None => writer.check_ahead(&plans, &requests)?,
+    }
+    // The entries of a section are files in its scratch directory until all are written.
+    let (mut sections, mut kept) = (BTreeMap::new(), Vec::new());
 
     let work: Vec<_> = plans.iter().zip(requests).collect();
     // Cargo would not link a library again just because it now gets a dependency list.
@@ -124,8 +131,17 @@ pub(crate) fn pack(options: &Options<'_>, context: &Context) -> Result<Packed> {
             for release in &mut releases {
                 tree.check(&project, release, context.progress())?;
             }
-            writer.write_all(&releases, plan, &request)?;
+            match joined.and(plan.target()) {
+                Some(target) => {
+                    sections.insert(target.to_owned(), releases.remove(0));
+                }
+                None => writer.write_all(&releases, plan, &request)?,
+            }
         }
+        kept.extend(joined.map(|_| scratch));
+    }
+    if let Some(path) = joined {
+        writer.write_joined(&sections, plans[0].format, path)?;
     }
     let mut builds = plans.iter().filter_map(|plan| plan.build.as_ref());
     if options.recipe.rules().can_be_hermetic && builds.any(|build| !build.hermetic) {
@@ -135,7 +151,7 @@ pub(crate) fn pack(options: &Options<'_>, context: &Context) -> Result<Packed> {
         ));
     }
     let targets: HashSet<_> = plans.iter().filter_map(Plan::target).collect();
-    writer.finish(options.checksums || targets.len() > 1)
+    writer.finish(options.checksums || (targets.len() > 1 && joined.is_none()))
 }
 
 /// Gives the artifacts of one run their files.
@@ -273,6 +289,38 @@ impl Writer<'_> {
             record_file: record.map(|(file, _)| file),
             ..written.into()
         })
+    }
+
+    /// Writes the releases of several targets as the sections of one package, at the first one's level.
+    fn write_joined(
+        &mut self,
+        releases: &BTreeMap<String, Release>,
+        format: &dyn Format,
+        path: &Path,
+    ) -> Result<()> {
+        let (mut sections, mut options) = (BTreeMap::new(), None);
+        for (target, release) in releases {
+            options.get_or_insert_with(|| release.write_options(self.context));
+            sections.insert(
+                target.clone(),
+                (release.entries()?, release.metadata.clone()),
+            );
+        }
+        let (tree, metadata) = Sections::join(sections)?;
+        let (options, progress) = (options.unwrap_or_default(), self.context.progress());
+        let written = artifact::publish(
+            path,
+            format,
+            &tree,
+            &metadata,
+            &options,
+            self.options.key,
+            progress,
+        )?;
+        written.announce(tree.items().len(), progress);
+        self.digests.push((path.to_owned(), written.sha256));
+        self.packed.artifacts.push(written.into());
+        Ok(())
     }
 
     fn check_binstall(&self, written: &Written, tree: &dx_core::Tree, request: &Request<'_>) {

@@ -49,16 +49,24 @@ pub(super) fn all<'a>(
             continue;
         }
         let targets = options.selection.targets(project, &settings)?;
-        if targets.len() > 1 && options.output.is_some() {
-            return Err(
-                Failure::usage("`-o` names one file, and there are several targets")
-                    .with_hint("pass `--out-dir` in its place, or choose one with `--target`"),
-            );
-        }
+        let is_joined = targets.len() > 1 && options.output.is_some();
         for target in targets {
             let build = options.selection.options_for(project, &packages, target)?;
             let settings = Settings::for_target(&settings, project, &build.target)?;
-            plans.push(planner.plan(packages.clone(), settings, Some(build))?);
+            let plan = planner.plan(packages.clone(), settings, Some(build))?;
+            let can_be_section = plan.format.name() == dx_dxp::Dxp.name()
+                && options.recipe.rules().shapes_releases
+                && !matches!(
+                    plan.wanted,
+                    Wanted::All {
+                        debug_info: Some(true)
+                    }
+                );
+            if is_joined && !can_be_section {
+                return Err(Failure::usage("`-o` names one file, and only a DXP of the latest recipe, without debug information, holds several targets")
+                    .with_hint("pass `--out-dir` in its place, or choose one with `--target`"));
+            }
+            plans.push(plan);
         }
     }
     let builds_any = plans.iter().any(|plan| plan.build.is_some());

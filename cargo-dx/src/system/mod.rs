@@ -2,6 +2,7 @@
 
 pub(crate) mod cache;
 pub(crate) mod context;
+pub(crate) mod data;
 pub(crate) mod epoch;
 pub(crate) mod files;
 pub(crate) mod git;

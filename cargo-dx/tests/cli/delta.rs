@@ -9,7 +9,7 @@ use dx_core::keys::SigningKey;
 use crate::support::Sandbox;
 
 /// Bytes that do not compress, so that a small delta can only come from the old artifact.
-fn noise(len: usize) -> Vec<u8> {
+pub fn noise(len: usize) -> Vec<u8> {
     let digests = std::iter::successors(Some(Sha256::of(b"")), |last| Some(Sha256::of(&last.0)));
     digests.flat_map(|digest| digest.0).take(len).collect()
 }

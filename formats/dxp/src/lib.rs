@@ -125,6 +125,17 @@ impl Format for Dxp {
     }
 }
 
+/// Cuts a whole package into pieces that give it back when they are joined. None is empty.
+///
+/// In version 2 each block is a piece, so packages that share content share pieces. Version 1 has no
+/// such blocks, and is cut at every mebibyte. The content of the pieces is not checked.
+pub fn pieces(file: &[u8]) -> Result<Vec<&[u8]>> {
+    if v2::recognizes(file) {
+        return v2::pieces(file);
+    }
+    Ok(file.chunks(1 << 20).collect())
+}
+
 /// Refuses bytes that are not what was written.
 fn damaged(fault: impl Into<String>) -> Error {
     Refusal::HashMismatch

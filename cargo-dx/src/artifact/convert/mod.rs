@@ -1,6 +1,7 @@
 //! Fitting the content of one archive to another format.
 
 pub(crate) mod cargo;
+pub(crate) mod names;
 mod npm;
 mod rewrite;
 
@@ -106,7 +107,25 @@ impl Package {
             false => self.manifest("package.json", npm::metadata, progress),
         };
         self.metadata = found.unwrap_or_default();
+        let lock_files: &[&str] = match is_crate {
+            true => &["Cargo.lock"],
+            false => &["npm-shrinkwrap.json", "package-lock.json"],
+        };
+        if let Some(graph) = lock_files.iter().find_map(|name| self.locked(name)) {
+            super::lock::fill_content_hashes(&mut self.metadata, &graph, |_| true);
+        }
         self
+    }
+
+    /// A lock file that cannot be read only leaves the hashes unknown.
+    fn locked(&self, name: &str) -> Option<dx_dxl::Graph> {
+        let content = self.tree.get(name)?.content();
+        let read = || {
+            dx_dxl::Contents::parse(&content.bytes()?)?
+                .to_lock()?
+                .graph()
+        };
+        (content.len() <= MAX_MANIFEST_LEN).then(read)?.ok()
     }
 
     fn manifest(

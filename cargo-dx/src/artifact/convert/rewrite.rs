@@ -6,6 +6,7 @@ use dx_core::{Level, Metadata, Output};
 
 use super::{Package, TopFolder};
 use crate::artifact::keys::KeySource;
+use crate::artifact::sections::{self, Sections};
 use crate::artifact::{self, Artifact, Recipe, Written, encryption, formats};
 use crate::error::{Failure, Result};
 use crate::system::context::Context;
@@ -19,6 +20,8 @@ pub(crate) struct Conversion<'a> {
     pub format: Option<&'a str>,
     pub level: Option<Level>,
     pub top_folder: TopFolder,
+    /// Takes only the section for this target.
+    pub target: Option<&'a str>,
     /// If there are any, one of these keys must have signed the input.
     pub trusted: &'a [KeySource],
     pub sign: Option<&'a KeySource>,
@@ -55,9 +58,16 @@ impl Conversion<'_> {
         let key = self.sign.map(KeySource::signing_key).transpose()?;
         let input = Artifact::open(self.input, &context.as_installers_read())?;
         let signer = input.verify(&KeySource::public_keys(self.trusted)?, progress)?;
-        let stored = input.archive.metadata()?;
+        let (whole, stored) = (input.tree(progress)?, input.archive.metadata()?);
+        let (content, stored) = match self.target {
+            Some(target) => (
+                sections::section_of(&whole, target)?,
+                Sections::metadata_of(&input, target)?,
+            ),
+            None => (whole, stored),
+        };
         let package = Package::new(
-            input.tree(progress)?,
+            content,
             stored.clone(),
             input.format.capabilities(),
             progress,
@@ -111,7 +121,7 @@ impl Conversion<'_> {
         let (from, entries) = (input.format.name(), tree.items().len());
         // The input goes with the closure, since Windows cannot replace a file that is still mapped.
         let write = |out: &mut dyn Output| match input {
-            Artifact { bytes, .. } if from == format.name() => {
+            Artifact { bytes, .. } if from == format.name() && self.target.is_none() => {
                 format.rewrite(&bytes, &tree, &metadata, &options, out)
             }
             _ => format.write(&tree, &metadata, &options, out),

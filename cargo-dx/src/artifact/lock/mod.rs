@@ -1,7 +1,9 @@
 //! Lock files: reading one from wherever it is, and writing and revising DXL files.
 
+mod hashes;
 mod read;
 mod write;
 
+pub(crate) use hashes::fill_content_hashes;
 pub(crate) use read::{about, contents, open, open_for_lookup, verify, warn_of_unresolved};
 pub(crate) use write::{Revised, Revision, import, refuse_overwriting, sign, write_text};

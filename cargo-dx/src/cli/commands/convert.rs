@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use dx_core::Level;
 
-use crate::artifact::convert::{self, Conversion};
+use crate::artifact::convert::{self, Conversion, names};
+use crate::artifact::formats;
 use crate::artifact::keys::KeySource;
 use crate::cli::report::Report;
 use crate::cli::{Invocation, values};
-use crate::error::Result;
+use crate::error::{Failure, Result};
 use crate::system::units;
 
 /// Write an archive again in another format
@@ -16,18 +17,20 @@ use crate::system::units;
 #[command(after_help = "\
 An npm package or a crate loses its top folder in formats that have none, and brings its name,
 version and dependencies along. Whatever OUT cannot hold is named in a warning.
+A lock file is imported, as by `cargo dx lock import`.
 
 Examples:
   cargo dx convert app.dxp app.tar.gz
-  cargo dx convert lodash-4.17.21.tgz lodash.dxp
+  cargo dx convert lodash-4.17.21.tgz
+  cargo dx convert package-lock.json
   cargo dx convert app.dxp app.zip --key release.pub --sign release.key")]
 pub(crate) struct Args {
-    /// The archive to read, or `-` for standard input
+    /// The archive or lock file to read, or `-` for standard input
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// The archive to write
+    /// The file to write [default: beside IN, its name with .dxp, or dx.lock]
     #[arg(value_name = "OUT")]
-    output: PathBuf,
+    output: Option<PathBuf>,
     /// The format of OUT [default: by its extension]
     #[arg(long, value_name = "F", value_parser = values::format())]
     format: Option<String>,
@@ -37,6 +40,9 @@ pub(crate) struct Args {
     /// What to do with a folder that holds everything
     #[arg(long, value_enum, value_name = "WHAT", default_value_t)]
     top_folder: TopFolder,
+    /// Of a DXP for several targets, take only this one's section
+    #[arg(long, value_name = "TRIPLE")]
+    target: Option<String>,
     /// Require that IN is signed by this public key: a file or `env:NAME`. May be repeated
     #[arg(long, value_name = "PUB")]
     key: Vec<KeySource>,
@@ -60,9 +66,17 @@ enum TopFolder {
 }
 
 pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
+    let names_a_format = args.output.as_deref().and_then(formats::name_for_path);
+    if args.format.is_none() && names_a_format.is_none() && names::is_lock_file(&args.input) {
+        return import(args, context);
+    }
+    let output = match args.output {
+        Some(output) => output,
+        None => names::archive_beside(&args.input, args.format.as_deref())?,
+    };
     let conversion = Conversion {
         input: &args.input,
-        output: &args.output,
+        output: &output,
         format: args.format.as_deref(),
         level: args.level,
         top_folder: match args.top_folder {
@@ -70,6 +84,7 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
             TopFolder::Keep => convert::TopFolder::Keep,
             TopFolder::Drop => convert::TopFolder::Drop,
         },
+        target: args.target.as_deref(),
         trusted: &args.key,
         sign: args.sign.as_ref(),
         recipients: &args.encrypt_to,
@@ -84,8 +99,27 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
         format_args!(
             "{} to {} ({count}, {size})",
             converted.from,
-            args.output.display()
+            output.display()
         ),
     );
     Ok(Report::of(&converted))
+}
+
+fn import(args: Args, context: &Invocation) -> Result<Report> {
+    if args.level.is_some()
+        || args.target.is_some()
+        || !args.key.is_empty()
+        || !args.encrypt_to.is_empty()
+    {
+        return Err(Failure::usage(
+            "`--level`, `--target`, `--key` and `--encrypt-to` are for archives, and this is a lock file",
+        )
+        .with_hint("`cargo dx lock verify` checks a lock file's signature"));
+    }
+    let output = match args.output {
+        Some(output) => output,
+        None => names::lock_beside(&args.input)?,
+    };
+    let key = args.sign.as_ref().map(KeySource::signing_key).transpose()?;
+    super::lock::import(&args.input, &output, key.as_ref(), context)
 }

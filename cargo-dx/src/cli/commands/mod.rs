@@ -15,6 +15,7 @@ mod list;
 mod lock;
 mod pack;
 mod sign;
+mod store;
 mod verify;
 
 use crate::cli::Invocation;
@@ -36,6 +37,7 @@ pub(crate) enum Command {
     Convert(convert::Args),
     Delta(delta::MakeArgs),
     Patch(delta::PatchArgs),
+    Store(store::Args),
     Keygen(keygen::Args),
     Sign(sign::Args),
     #[command(flatten)]
@@ -59,6 +61,7 @@ impl Command {
             Self::Convert(args) => convert::run(args, context),
             Self::Delta(args) => delta::make(args, context),
             Self::Patch(args) => delta::patch(args, context),
+            Self::Store(args) => store::run(args, context),
             Self::Keygen(args) => keygen::run(args, context),
             Self::Sign(args) => sign::run(args, context),
             Self::Cpac(command) => cpac::run(command, context),

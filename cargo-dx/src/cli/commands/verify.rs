@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use crate::artifact::first_use::KnownSigner;
 use crate::artifact::keys::KeySource;
 use crate::artifact::record::without_credentials;
 use crate::cli::foreign::Foreign;
@@ -38,6 +39,9 @@ pub(crate) struct Args {
     /// Require a signature by this public key: a file, `env:NAME` or minisign's `RW...`. May be repeated
     #[arg(long, value_name = "PUB")]
     key: Vec<KeySource>,
+    /// Remember who signed the package that you call NAME, and from then on refuse any other signer
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["key", "rebuilders"])]
+    trust_on_first_use: Option<String>,
     /// Also build it again from source, in a fresh place, and compare
     #[arg(long)]
     rebuild: bool,
@@ -83,6 +87,11 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
         .transpose()?;
     let verifier = Verifier {
         trusted: &trusted,
+        known_signer: args
+            .trust_on_first_use
+            .as_deref()
+            .map(KnownSigner::of)
+            .transpose()?,
         attestations: Attestations {
             file: args.attestations.as_deref(),
             key: own_key.as_ref(),

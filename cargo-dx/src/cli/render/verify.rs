@@ -45,6 +45,8 @@ pub(crate) fn intact(file: &Path, signature: Signature) -> String {
         Signature::Unsigned => "it is not signed".to_owned(),
         Signature::Unchecked(key) => format!("its signer, {key}, is unchecked without `--key`"),
         Signature::Keyless => "its minisign signature is unchecked without that key".to_owned(),
+        Signature::FirstUse(key) => format!("its signer, {key}, is trusted on first use"),
+        Signature::Remembered(key) => format!("it is signed by the remembered key {key}"),
         Signature::Trusted(key) => format!("it is signed by the given key {key}"),
     };
     format!("{} is intact; {words}", file.display())

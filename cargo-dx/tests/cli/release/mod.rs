@@ -4,6 +4,7 @@ mod auditable;
 mod init;
 mod layout;
 mod parts;
+mod sections;
 mod selection;
 
 use crate::support::{Outcome, Sandbox};

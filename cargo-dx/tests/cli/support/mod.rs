@@ -110,6 +110,7 @@ impl Sandbox {
             command.env_remove(name);
         }
         command.env("DX_CACHE_DIR", self.path(".cache"));
+        command.env("DX_DATA_DIR", self.path(".data"));
         command.env("CARGO_HOME", self.path(".cargo-home"));
         command
             .env("GIT_CONFIG_GLOBAL", self.path(".no-gitconfig"))

@@ -41,3 +41,15 @@ pub(crate) fn sign(file: &[u8], key: &SigningKey, out: &mut dyn Output) -> Resul
     out.write_all(header.body_of(file))?;
     Ok(out.write_all(Trailer::new(key, signed.as_bytes()).as_bytes())?)
 }
+
+/// The header with the tree, each block, and any signature.
+pub(crate) fn pieces(file: &[u8]) -> Result<Vec<&[u8]>> {
+    let header = Header::of_file(file, file.len() as u64)?;
+    let mut pieces = vec![&file[..header.blocks_offset.get() as usize]];
+    for record in tree::records_of_file(&header, file)? {
+        pieces.push(&file[record.offset.get() as usize..][..record.stored_size()]);
+    }
+    pieces.push(&file[header.data_end() as usize..]);
+    pieces.retain(|piece| !piece.is_empty());
+    Ok(pieces)
+}

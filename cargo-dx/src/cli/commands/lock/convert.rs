@@ -1,9 +1,10 @@
 //! `lock import` and `lock export`.
 
 use std::io::{self, IsTerminal, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use dx_dxl::Graph;
+use dx_core::keys::SigningKey;
+use dx_dxl::{Graph, Platform};
 
 use super::output::{self, Signing};
 use crate::artifact::is_stdin;
@@ -35,19 +36,28 @@ pub(super) struct Import {
 impl Import {
     pub fn run(self, context: &Invocation) -> Result<Report> {
         let key = self.signing.key()?;
-        let lock = lock::import(&self.input, &self.output, key.as_ref(), context)?;
-        context.shell.status(
-            "Imported",
-            format_args!(
-                "{} of {} into {} ({})",
-                units::count(lock.packages().count(), "package"),
-                output::format_name(lock.ecosystem(), lock.format_version()?),
-                self.output.display(),
-                units::size(lock.as_bytes().len() as u64)
-            ),
-        );
-        Ok(output::summary(&lock)?.with("path", self.output))
+        import(&self.input, &self.output, key.as_ref(), context)
     }
+}
+
+pub(crate) fn import(
+    input: &Path,
+    output: &Path,
+    key: Option<&SigningKey>,
+    context: &Invocation,
+) -> Result<Report> {
+    let lock = lock::import(input, output, key, context)?;
+    context.shell.status(
+        "Imported",
+        format_args!(
+            "{} of {} into {} ({})",
+            units::count(lock.packages().count(), "package"),
+            output::format_name(lock.ecosystem(), lock.format_version()?),
+            output.display(),
+            units::size(lock.as_bytes().len() as u64)
+        ),
+    );
+    Ok(output::summary(&lock)?.with("path", output))
 }
 
 /// Write the original lock file again, or a software bill of materials
@@ -69,6 +79,9 @@ pub(super) struct Export {
     /// An earlier revision to write; 0 is the import
     #[arg(long, value_name = "N")]
     revision: Option<usize>,
+    /// Leave out the npm packages that are not installed there, such as linux-x64 or linux-arm64-musl
+    #[arg(long, value_name = "OS-CPU[-LIBC]")]
+    platform: Option<Platform>,
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum, serde::Serialize)]
@@ -94,12 +107,17 @@ impl Export {
             Format::Original
         });
 
-        let lock = lock::open(&self.input, context)?;
+        let (mut lock, mut revision) = (lock::open(&self.input, context)?, self.revision);
+        if let Some(platform) = &self.platform {
+            let whole = lock.contents_at(revision.take().unwrap_or(lock.revision()));
+            let part = whole.and_then(|whole| whole.for_platform(platform)?.to_lock());
+            lock = part.map_err(about(&self.input))?;
+        }
         let sbom = |graph: Graph| {
             lock::warn_of_unresolved(&graph, context);
             graph.to_cyclonedx()
         };
-        let render = || match (format, self.revision) {
+        let render = || match (format, revision) {
             (Format::Original, revision) => lock.export(revision.unwrap_or(lock.revision())),
             (Format::Cyclonedx, None) => lock.graph().map(sbom),
             (Format::Cyclonedx, Some(revision)) => {

@@ -8,6 +8,7 @@ mod output;
 mod query;
 
 pub(super) use check::sign;
+pub(super) use convert::import;
 
 use crate::cli::Invocation;
 use crate::cli::report::Report;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anstyle::Style;
-use dx_dxl::{DependencyKind, Edge, Graph, Lock, Package, PackageRef};
+use dx_dxl::{DependencyKind, Edge, Graph, Lock, Package, PackageRef, Platform};
 use serde_json::{Value, json};
 
 use super::output;
@@ -166,11 +166,17 @@ pub(super) struct List {
     /// Show each package's source and checksum
     #[arg(short, long)]
     long: bool,
+    /// Leave out the npm packages that are not installed there, such as linux-x64 or linux-arm64-musl
+    #[arg(long, value_name = "OS-CPU[-LIBC]")]
+    platform: Option<Platform>,
 }
 
 impl List {
     pub fn run(self, context: &Invocation) -> Result<Report> {
-        let contents = lock::contents(&self.file, context)?;
+        let mut contents = lock::contents(&self.file, context)?;
+        if let Some(platform) = &self.platform {
+            contents = contents.for_platform(platform).map_err(about(&self.file))?;
+        }
         let report = Report::new()
             .with("ecosystem", contents.ecosystem().name())
             .with("lockfile_version", contents.format_version());
