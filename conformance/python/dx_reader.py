@@ -19,6 +19,7 @@ from types import SimpleNamespace
 from common import HASH, HEADER, LIMIT, MIB, OFFSETS, SCHEMA, Cursor, Refused
 from common import check_header, need, packed, signer, utf8, xxh64, xxh128
 from dxd import read_dxd
+from dxl_chain import chain
 from dxp2 import read_any_dxp
 
 # DXL
@@ -94,7 +95,7 @@ class Tables:
         return e
 
 
-def read_dxl(file):
+def read_dxl(file, with_chain=False):
     header = check_header(file, b"DXL\0")
     flags, count, size, packages_at, edges_at, edge_count, log_at, log_count = header.fields("HQIQQQQI")
     content_hash, timestamp, platform, digests_len, strings_len, document, ecosystem = header.fields("16sQ8xIIIIB")
@@ -124,7 +125,11 @@ def read_dxl(file):
     need(index == dxl_index(records, entries, direct, packages_at), SCHEMA)
     log = list(struct.iter_unpack("<QBI16s16sIBHI", log))
     need(timestamp == (log[-1][0] if log else 0), SCHEMA)
-    result["log"] = dxl_log(log, tables, [record.entry for record in records], document)
+    state = [record.entry for record in records]
+    result["log"] = dxl_log(log, tables, state, document)
+    if with_chain:
+        tables = Tables(digests, strings, ecosystem == 2, 64 * MIB + 16 * len(file))
+        return {"chain": chain(log, tables, ecosystem, state, document)}
     return result
 
 
@@ -203,13 +208,14 @@ def describe(result):
 
 def main():
     if len(sys.argv) < 2:
-        print("usage: dx_reader.py dxp|dxd|dxl [NAME=VALUE]... < FILE", file=sys.stderr)
+        print("usage: dx_reader.py dxp|dxd|dxl|dxl-chain [NAME=VALUE]... < FILE", file=sys.stderr)
         return 2
     params = {name: bytes.fromhex(value) for name, _, value in (pair.partition("=") for pair in sys.argv[2:])}
     read = {
         "dxp": lambda file: describe(read_any_dxp(file, params.get("identity"))),
         "dxd": lambda file: describe(read_dxd(file, params["base"])),
         "dxl": read_dxl,
+        "dxl-chain": lambda file: read_dxl(file, with_chain=True),
     }.get(sys.argv[1])
     if not read:
         return 3

@@ -17,6 +17,8 @@ pub(crate) mod formats;
 mod input;
 pub(crate) mod keys;
 pub(crate) mod lock;
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub(crate) mod mount;
 mod output;
 pub(crate) mod provenance;
 mod recipe;

@@ -13,11 +13,21 @@ static CHILDREN: Mutex<Vec<u32>> = Mutex::new(Vec::new());
 
 static HAS_LOST_INPUT: AtomicBool = AtomicBool::new(false);
 
+type Task = Box<dyn FnOnce() + Send>;
+static BEFORE_EXIT: Mutex<Vec<Task>> = Mutex::new(Vec::new());
+
 const INTERRUPTED: i32 = 130;
 const COULD_NOT: i32 = 2;
 
 fn children() -> MutexGuard<'static, Vec<u32>> {
     CHILDREN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Has `task` run if the process is interrupted.
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub(crate) fn before_exit(task: impl FnOnce() + Send + 'static) {
+    let mut tasks = BEFORE_EXIT.lock().unwrap_or_else(PoisonError::into_inner);
+    tasks.push(Box::new(task));
 }
 
 /// `report` is told of a lost input, just before the process exits.
@@ -28,6 +38,8 @@ pub(crate) fn install(report: impl Fn(Failure) + Send + 'static) {
         // Held to the end, so that no thread starts a child or reports a killed one as a failure.
         let children = children();
         children.iter().copied().for_each(kill_group);
+        let mut tasks = BEFORE_EXIT.lock().unwrap_or_else(PoisonError::into_inner);
+        tasks.drain(..).for_each(|task| task());
         dx_core::scratch::remove_all_and(|| {
             if !HAS_LOST_INPUT.load(Ordering::SeqCst) {
                 std::process::exit(INTERRUPTED);

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::Sandbox;
+use crate::support::{Outcome, Sandbox};
 
 const NPM_LOCK: &str = r#"{"name":"app","lockfileVersion":3,"packages":{
 "":{"name":"app","dependencies":{"shared":"1"},"optionalDependencies":{"watcher":"1","musl":"1","unix":"1"}},
@@ -130,5 +130,54 @@ fn a_platform_has_what_npm_installs_there() {
             .dx(&format!("lock list {rest}"))
             .exits(2)
             .says(fault);
+    }
+}
+
+#[test]
+fn a_link_holds_later_files_to_the_history_before_it() {
+    let sandbox = Sandbox::new();
+    let history = |file: &str, import: &str, reason: &str| {
+        sandbox
+            .write("0.json", import)
+            .write(
+                "1.json",
+                NPM_LOCK.replace("!aix", "!sunos").replace("musl", "other"),
+            )
+            .write("2.json", NPM_LOCK.replace(":3,", ":3,\"requires\":true,"));
+        sandbox
+            .dx(&format!("lock import 0.json -o {file}"))
+            .exits(0);
+        for newer in ["1.json", "2.json"] {
+            let mut update = sandbox.dx_command(
+                ".",
+                &format!("lock update {file} {newer} --reason {reason}"),
+            );
+            Outcome::of(update.env("SOURCE_DATE_EPOCH", "1700000000")).exits(0);
+        }
+        let log = sandbox
+            .dx(&format!("lock log {file} --json"))
+            .exits(0)
+            .json();
+        serde_json::from_value::<Vec<String>>(log["chain"].clone()).unwrap()
+    };
+    let chain = history("dx.lock", NPM_LOCK, "routine");
+    // The Python reader gives the same.
+    assert_eq!(
+        chain[2],
+        "3f2dd4f0072ffd0a9a657af821ce23d77f1a1459960c3bb57d0fe2acf4a9e107"
+    );
+    assert_eq!(history("reason.lock", NPM_LOCK, "other")[0], chain[0]);
+    history(
+        "import.lock",
+        &NPM_LOCK.replace("!aix", "!android"),
+        "routine",
+    );
+    sandbox.dx("lock rollback dx.lock").exits(0);
+    for (file, status) in [("dx.lock", 0), ("reason.lock", 1), ("import.lock", 1)] {
+        for link in &chain[1..] {
+            sandbox
+                .dx(&format!("lock verify {file} --continues {link}"))
+                .exits(status);
+        }
     }
 }

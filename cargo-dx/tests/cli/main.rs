@@ -27,6 +27,7 @@ mod linkers;
 mod lock;
 mod lock_embedded;
 mod lock_uses;
+mod mount;
 mod pack;
 mod promises;
 mod published;

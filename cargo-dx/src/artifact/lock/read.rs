@@ -134,6 +134,16 @@ pub(crate) fn verify(
     })
 }
 
+/// Refuses a verified lock whose history does not start with the one that ends in `link`.
+pub(crate) fn require_link(lock: &Lock, link: dx_core::Sha256) -> dx_core::Result<()> {
+    if lock.chain()?.contains(&link) {
+        return Ok(());
+    }
+    Err(dx_core::Refusal::HashMismatch
+        .because(format!("no revision has the link {link:.12}"))
+        .with_hint("its log was rewritten or cut short, or it is another lock file"))
+}
+
 /// A lock of which every byte has been checked.
 pub(crate) struct Verified {
     pub lock: Lock,

@@ -13,6 +13,7 @@ mod init;
 mod keygen;
 mod list;
 mod lock;
+mod mount;
 mod pack;
 mod sign;
 mod store;
@@ -34,6 +35,7 @@ pub(crate) enum Command {
     Info(info::Args),
     Cat(cat::Args),
     Extract(extract::Args),
+    Mount(mount::Args),
     Convert(convert::Args),
     Delta(delta::MakeArgs),
     Patch(delta::PatchArgs),
@@ -58,6 +60,7 @@ impl Command {
             Self::Info(args) => info::run(args, context),
             Self::Cat(args) => cat::run(args, context),
             Self::Extract(args) => extract::run(args, context),
+            Self::Mount(args) => mount::run(args, context),
             Self::Convert(args) => convert::run(args, context),
             Self::Delta(args) => delta::make(args, context),
             Self::Patch(args) => delta::patch(args, context),

@@ -1,5 +1,6 @@
 //! Reading a DXL file. Every offset in it is untrusted.
 
+mod chain;
 mod entry;
 mod export;
 mod heap;

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use dx_core::Bytes;
 use dx_core::keys::SigningKey;
+use dx_core::{Bytes, Sha256};
 
 use super::output;
 use crate::artifact::description::LockSummary;
@@ -26,6 +26,9 @@ pub(super) struct Verify {
     /// Require a signature by this public key: a file or `env:NAME`. May be repeated
     #[arg(long, value_name = "PUB")]
     key: Vec<KeySource>,
+    /// Require that its history has this link, which `lock log` gave for an earlier copy
+    #[arg(long, value_name = "LINK")]
+    continues: Option<Sha256>,
 }
 
 impl Verify {
@@ -33,6 +36,9 @@ impl Verify {
         let trusted = KeySource::public_keys(&self.key)?;
         let bytes = read_input(&self.file)?;
         let verified = lock::verify(&self.file, bytes, &trusted, context)?;
+        if let Some(link) = self.continues {
+            lock::require_link(&verified.lock, link).map_err(lock::about(&self.file))?;
+        }
         let signature = Signature::new(verified.signer, &trusted);
         context
             .shell

@@ -155,6 +155,7 @@ impl Log {
             }
             revisions.retain(|revision| !revision.entries.is_empty());
         }
+        let chain = lock.chain().map_err(about(&self.file))?;
         let mut text = Text::new();
         for revision in revisions.iter().rev() {
             text.styled(CAUTION, format_args!("revision {}", revision.number));
@@ -173,9 +174,15 @@ impl Log {
         }
         text.styled(CAUTION, "revision 0").line("  the import");
         context.shell.print(&text)?;
+        if let Some(link) = chain.last() {
+            context.shell.note(format_args!(
+                "`lock verify --continues {link}` holds a later file to this history"
+            ));
+        }
         let revisions: Vec<_> = revisions.iter().map(revision_to_json).collect();
         Ok(Report::new()
             .with("revision", lock.revision())
+            .with("chain", chain)
             .with("revisions", revisions))
     }
 }
