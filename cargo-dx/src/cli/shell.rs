@@ -119,7 +119,7 @@ impl Shell {
 
     /// A progress bar over `total` steps, or a spinner. It is drawn only on a terminal, and clears
     /// itself on drop.
-    fn bar(&self, verb: &str, total: Option<u64>) -> ProgressBar {
+    pub fn bar(&self, verb: &str, total: Option<u64>) -> ProgressBar {
         if self.quiet || !io::stderr().is_terminal() {
             return ProgressBar::hidden();
         }

@@ -43,7 +43,7 @@ pub(super) fn run(args: &Compress, context: &Invocation) -> Result<Report> {
         shell,
     )?;
 
-    let bar = shell.begin("Compressing", source.len());
+    let bar = shell.bar("Compressing", source.len());
     let mut original_size = 0;
     let frame = write_frame(&mut source, &options, &mut out, |progress| {
         original_size = progress.done;

@@ -31,7 +31,7 @@ pub(super) fn encrypt(args: &Encrypt, context: &Invocation) -> Result<Report> {
         Some(&args.key),
         shell,
     )?;
-    let bar = shell.begin("Encrypting", source.len());
+    let bar = shell.bar("Encrypting", source.len());
     let original_size = dx_cpac::encrypt(bar.wrap_read(source.reader()), &recipient, &mut out)?;
     drop(bar);
 
@@ -60,7 +60,7 @@ pub(super) fn decrypt(args: &Decrypt, context: &Invocation) -> Result<Report> {
     } else {
         source.private_bytes()?
     };
-    let bar = shell.begin("Decrypting", Some(frame.len() as u64));
+    let bar = shell.bar("Decrypting", Some(frame.len() as u64));
     dx_cpac::decrypt(&frame, &identity, bar.wrap_write(&mut out))
         .map_err(ends::refusal_of(&args.input))?;
     drop(bar);

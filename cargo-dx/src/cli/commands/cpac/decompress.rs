@@ -33,7 +33,7 @@ pub(super) fn run(args: &Decompress, context: &Invocation) -> Result<Report> {
         shell,
     )?;
 
-    let bar = shell.begin("Expanding", Some(0));
+    let bar = shell.bar("Expanding", Some(0));
     let progress = |progress: Progress| {
         bar.set_length(progress.total.unwrap_or(progress.done));
         bar.set_position(progress.done);
