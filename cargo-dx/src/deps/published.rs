@@ -23,6 +23,8 @@ pub(crate) struct PublishedCrate {
     pub(super) provenance: Provenance,
     /// By their paths inside the top folder.
     pub(super) files: BTreeMap<String, CrateFile>,
+    /// Why cargo may unpack other files than these, if it may. Such a crate cannot pass.
+    pub(super) hazard: Option<String>,
 }
 
 pub(super) struct CrateFile {
@@ -60,7 +62,11 @@ impl PublishedCrate {
         let text = |key| package.get(key).and_then(toml::Value::as_str);
         let items = tree.into_items().into_iter();
         let files = items.filter(|item| item.kind() != EntryKind::Directory);
+        // Cargo masks the modes, and crates from some file systems have them all set.
+        let mut hazards = artifact.archive.hazards()?.into_iter();
+        let hazard = hazards.find(|it| !it.starts_with("mode "));
         Ok(Some(Self {
+            hazard: hazard.map(|it| format!("cargo may unpack it differently: {it}")),
             name: text("name").unwrap_or_default().to_owned(),
             version: text("version").unwrap_or("0.0.0").to_owned(),
             files: files

@@ -223,6 +223,14 @@ impl<'a> Search<'a> {
             Some(gap) => progress.warn(gap.message()),
             None => {}
         }
+        if let Some(hazard) = published.hazard.as_ref().filter(|_| failure.is_none()) {
+            let message = format!(
+                "the files of {} are the same, but {hazard}",
+                published.title()
+            );
+            return Err(Failure::new(Code::DiffersMetadata, message)
+                .with_hint("`cargo package` writes no such archive, so do not trust the crate"));
+        }
         let head = || self.repository.as_ref()?.resolve("HEAD").ok()?;
         Ok(CrateCheck {
             verdict: match failure {

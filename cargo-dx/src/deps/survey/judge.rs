@@ -221,15 +221,10 @@ impl Judge<'_> {
             None => (not_there(&published, repository), None),
         };
         outcome.repository = Some(place.address().shown());
-        let hazards = artifact
-            .archive
-            .hazards()
-            .map_err(|it| unreadable(it.into()))?;
-        // Cargo masks the modes, and crates from some file systems have them all set.
-        let hazard = hazards.iter().find(|it| !it.starts_with("mode "));
-        if let Some(hazard) = hazard.filter(|_| outcome.verdict != Standing::Differs) {
-            let reason = format!("cargo may unpack it differently: {hazard}");
-            return Err(Outcome::unchecked(Obstacle::Unreadable, reason).into());
+        if let Some(hazard) = &published.hazard
+            && outcome.verdict != Standing::Differs
+        {
+            return Err(Outcome::unchecked(Obstacle::Unreadable, hazard.as_str()).into());
         }
         match gap {
             Some(gap) if outcome.verdict != Standing::Differs => return Err(out_of_reach(gap)),

@@ -258,3 +258,33 @@ fn what_cargo_generates_cannot_be_a_symlink() {
         .says(&format!("{name} is unusable: it is a symlink"));
     }
 }
+
+#[test]
+fn a_crate_that_cargo_unpacks_differently_does_not_pass() {
+    let sandbox = library("", &[]);
+    let packed = sandbox.read("thing.crate");
+    let mut honest = tar::Archive::new(flate2::read::GzDecoder::new(&packed[..]));
+    let gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    let mut changed = tar::Builder::new(gzip);
+    for entry in honest.entries().unwrap() {
+        let entry = entry.unwrap();
+        let header = entry.header().clone();
+        changed.append(&header, entry).unwrap();
+    }
+    // Cargo makes a file of a FIFO.
+    let mut header = tar::Header::new_gnu();
+    header.set_entry_type(tar::EntryType::Fifo);
+    header.set_size(0);
+    header.set_mode(0o644);
+    header.set_uid(0);
+    header.set_gid(0);
+    changed
+        .append_data(&mut header, "thing-0.1.0/src/extra.rs", std::io::empty())
+        .unwrap();
+    let bytes = changed.into_inner().unwrap().finish().unwrap();
+    sandbox
+        .write("changed.crate", bytes)
+        .dx("verify changed.crate --rebuild --from repo")
+        .exits(1)
+        .says("cargo may unpack it differently");
+}
