@@ -50,7 +50,14 @@ impl Address {
         };
         let url = over_https(text).filter(is_preferred).or(as_written);
         let refusal = || format!("`{}` is not a plain https URL", without_credentials(text));
-        Ok(Self::given(&url.ok_or_else(refusal)?, Chooser::Stranger))
+        let url = url.ok_or_else(refusal)?;
+        if clones.mistakes_host_of(&url) {
+            return Err(format!(
+                "`{}` only begins like a host in your git's `insteadOf`",
+                without_credentials(text)
+            ));
+        }
+        Ok(Self::given(&url, Chooser::Stranger))
     }
 
     /// The address that `.gitmodules` gives as `text` in the repository at this address.

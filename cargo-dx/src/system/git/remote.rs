@@ -105,6 +105,12 @@ impl Clones {
         Some(format!("{base}{}", &url[prefix.len()..]))
     }
 
+    /// Whether an `insteadOf` that was meant for one host also fits `url`, whose host only begins like it.
+    /// Git would then send that host whatever credentials the rewrite holds.
+    pub fn mistakes_host_of(&self, url: &str) -> bool {
+        self.rewrites.iter().any(|it| ends_inside_host(&it.0, url))
+    }
+
     /// The clone called `name`, a plain file name. It need not exist yet.
     pub fn remote(&self, name: &str, url: &str, chooser: Chooser) -> Remote {
         let rewritten = self.rewritten(url);
@@ -121,6 +127,12 @@ impl Clones {
             spent: Cell::default(),
         }
     }
+}
+
+fn ends_inside_host(prefix: &str, url: &str) -> bool {
+    let host = prefix.split_once("://").map_or("", |it| it.1);
+    let rest = url.strip_prefix(prefix);
+    !host.is_empty() && !host.contains('/') && rest.is_some_and(|rest| !rest.starts_with('/'))
 }
 
 /// Whether `url` is a place on this machine.
@@ -326,5 +338,24 @@ impl Remote {
         let files = files::below(&self.git_directory.join("objects"));
         let sizes = files.iter().filter_map(|file| file.metadata().ok());
         sizes.map(|metadata| metadata.len()).sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rewrite_for_one_host_is_not_for_its_lookalikes() {
+        for (prefix, url, expected) in [
+            ("https://a.example", "https://a.example.invalid/x", true),
+            ("https://a.example", "https://a.example@b.example/x", true),
+            ("https://a.example", "https://a.example/x", false),
+            ("https://a.example", "https://b.example/x", false),
+            ("https://a.example/", "https://a.example/x", false),
+            ("git://", "git://a.example/x", false),
+        ] {
+            assert_eq!(ends_inside_host(prefix, url), expected, "{prefix} {url}");
+        }
     }
 }
