@@ -129,6 +129,17 @@ impl Clones {
     }
 }
 
+/// `text` without the user and password of any URL in it. Git quotes the user, which is often a token.
+fn without_users(text: &str) -> String {
+    let mut parts: Vec<_> = text.split("://").collect();
+    for part in parts.iter_mut().skip(1) {
+        let whole = *part;
+        let host_end = whole.find(['/', ' ']).unwrap_or(whole.len());
+        *part = &whole[whole[..host_end].rfind('@').map_or(0, |at| at + 1)..];
+    }
+    parts.join("://")
+}
+
 fn ends_inside_host(prefix: &str, url: &str) -> bool {
     let host = prefix.split_once("://").map_or("", |it| it.1);
     let rest = url.strip_prefix(prefix);
@@ -301,7 +312,7 @@ impl Remote {
         // What follows a blank line is general advice.
         let lines = said.lines().take_while(|line| !line.is_empty());
         let lines: Vec<_> = lines.filter(|it| !it.starts_with("warning:")).collect();
-        let message = format!("git failed: {}", lines.join("; "));
+        let message = format!("git failed: {}", without_users(&lines.join("; ")));
         Err(Failure::new(CODE, message))
     }
 
@@ -344,6 +355,14 @@ impl Remote {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn what_git_says_loses_its_credentials() {
+        assert_eq!(
+            without_users("no Password for 'https://token@a.example': ask me@b.example"),
+            "no Password for 'https://a.example': ask me@b.example"
+        );
+    }
 
     #[test]
     fn a_rewrite_for_one_host_is_not_for_its_lookalikes() {
