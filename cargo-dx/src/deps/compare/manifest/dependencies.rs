@@ -21,11 +21,17 @@ const KINDS: [(&str, &str); 3] = [
 /// On publishing, these give way to the registry.
 const LOCAL_KEYS: [&str; 6] = ["path", "base", "git", "branch", "tag", "rev"];
 
-/// Whether a published manifest takes a dependency from a registry that it names.
+/// Whether a published manifest takes a dependency from a registry other than crates.io.
 pub(in crate::deps::compare) fn names_a_registry(manifest: &Table) -> bool {
     let mut tables = manifest.iter().filter(|(key, _)| *key != "package");
-    manifest.contains_key("registry-index")
+    let index = manifest.get("registry-index").and_then(Value::as_str);
+    index.is_some_and(|url| CRATES_IO.strip_prefix("registry+") != Some(plain_index(url)))
         || tables.any(|(_, value)| value.as_table().is_some_and(names_a_registry))
+}
+
+/// One spelling of the URL of a registry.
+fn plain_index(url: &str) -> &str {
+    url.trim_start_matches("registry+").trim_end_matches('/')
 }
 
 impl Reader<'_> {
@@ -143,10 +149,7 @@ impl Reader<'_> {
             }
         }
         let url = index.as_ref().map(|index| match index.as_str() {
-            Some(url) => url
-                .trim_start_matches("registry+")
-                .trim_end_matches('/')
-                .to_owned(),
+            Some(url) => plain_index(url).to_owned(),
             None => spell(index),
         });
         if let Some(url) = url.filter(|url| CRATES_IO.strip_prefix("registry+") != Some(url)) {
