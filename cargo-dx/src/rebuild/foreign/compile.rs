@@ -23,6 +23,8 @@ use crate::system::interrupt::Supervised;
 use crate::system::process;
 
 const RUST_SOURCE: &str = "lib/rustlib/src/rust";
+/// The name of a maker's directory goes into the binary unchecked, so it cannot be of any length.
+const MAX_DIRECTORY_LEN: usize = 1024;
 
 /// All that the builds of one binary have in common.
 pub(super) struct Compiler<'a> {
@@ -167,8 +169,7 @@ impl Compiler<'_> {
                 paths.rust_source.clone().or(Some(without_source)),
             ),
         ]);
-        // Rustc splits a rule at its last `=`.
-        let is_usable = |name: &String| !name.contains(['=', '\0']);
+        let is_usable = |name: &String| can_be_new_name(name);
         let renames = renames
             .into_iter()
             .filter_map(|(ours, theirs)| Some((ours, theirs.filter(is_usable)?)));
@@ -318,6 +319,11 @@ impl Compiled {
     }
 }
 
+/// Rustc splits a rule at its last `=`, and a long command goes into a file with a flag on each line.
+fn can_be_new_name(name: &str) -> bool {
+    name.len() <= MAX_DIRECTORY_LEN && !name.contains(|c: char| c == '=' || c.is_control())
+}
+
 /// Cargo's id ends in `#name@version`, or in `/name#version` where the directory has that name.
 fn package_name(id: &str) -> String {
     let (place, last) = id.rsplit_once('#').unwrap_or_default();
@@ -333,4 +339,18 @@ use std::os::unix::fs::symlink as link_directory;
 #[cfg(not(unix))]
 fn link_directory(_: PathBuf, _: PathBuf) -> std::io::Result<()> {
     Err(std::io::ErrorKind::Unsupported.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_name_of_a_directory_cannot_add_a_flag() {
+        assert!(can_be_new_name("/home/some one/.cargo"));
+        for name in ["/w\n--cfg\nfuzzing", "/w\r", "/w=x", "/w\0"] {
+            assert!(!can_be_new_name(name), "{name:?}");
+        }
+        assert!(!can_be_new_name(&"w".repeat(MAX_DIRECTORY_LEN + 1)));
+    }
 }
