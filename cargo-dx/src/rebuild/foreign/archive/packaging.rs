@@ -168,7 +168,9 @@ impl<'a> Packaging<'a> {
                         "gui_scripts" => self.project.get("gui-scripts"),
                         _ => self.project.get("entry-points").and_then(|it| it.get(name)),
                     };
-                    return true;
+                    // Python ends a line at more characters, so an odd name could hide entries.
+                    let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-".contains(c);
+                    return group.is_some() || name.chars().all(is_plain);
                 }
                 let declared = |(name, target): (&str, &str)| {
                     Some(group?.get(name.trim())?.as_str()? == target.trim())
@@ -213,15 +215,14 @@ impl<'a> Packaging<'a> {
             .flatten()
             .filter_map(|it| it.as_str());
         let declared: BTreeSet<_> = declared.map(requirement).collect();
-        // A header can go on in the next line, and a lone carriage return ends one for Python.
-        let head = text.replace("\r\n", "\n").replace('\r', "\n");
-        let head = head
-            .split("\n\n")
-            .next()
-            .unwrap_or_default()
-            .replace("\n ", " ")
-            .replace("\n\t", " ");
-        headers(&head, "Requires-Dist").all(|it| declared.contains(&requirement(it)))
+        // A lone carriage return ends a line for pip, and not for every other installer.
+        let text = text.replace("\r\n", "\n");
+        [text.replace('\r', "\n"), text].iter().all(|text| {
+            let head = text.split("\n\n").next().unwrap_or_default();
+            // A header can go on in the next line.
+            let head = head.replace("\n ", " ").replace("\n\t", " ");
+            headers(&head, "Requires-Dist").all(|it| declared.contains(&requirement(it)))
+        })
     }
 
     /// Whether a `package.json` does no more than describe the package and point to its binaries.
@@ -288,4 +289,27 @@ fn headers<'t>(text: &'t str, name: &'t str) -> impl Iterator<Item = &'t str> {
 fn text_of(item: &Item) -> Option<String> {
     let content = Some(item.content()).filter(|it| it.len() <= MAX_LEN)?;
     String::from_utf8(content.to_vec().ok()?).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn odd_line_ends_hide_nothing() {
+        let packaging = Packaging {
+            tree: &Tree::default(),
+            binaries: &[],
+            package: &Package::default(),
+            project: toml::Table::new().into(),
+        };
+        assert!(packaging.has_declared_entry_points("[console_scripts]\r\n"));
+        for end in ['\r', '\x0c', '\u{2028}'] {
+            let text = format!("[console_scripts]{end}pip=os:abort{end}[other]\n");
+            assert!(!packaging.has_declared_entry_points(&text), "{end:?}");
+        }
+        assert!(packaging.has_declared_requirements("Name: a\r\n\r\nRequires-Dist: b\r\n"));
+        assert!(!packaging.has_declared_requirements("Name: a\rRequires-Dist: b\n"));
+        assert!(!packaging.has_declared_requirements("Name: a\r\rc\nRequires-Dist: b\n"));
+    }
 }
