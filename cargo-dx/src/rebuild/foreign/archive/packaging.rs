@@ -130,7 +130,7 @@ impl<'a> Packaging<'a> {
             _ if path == NPM_MANIFEST => self.only_describes(&text),
             _ => {
                 binaries::is_sbom(item.path())
-                    || (item.kind() == EntryKind::File && is_prose(name, &text))
+                    || (item.kind() == EntryKind::File && is_prose(path, &text))
             }
         };
         Status::Unexplained { inert }
@@ -263,8 +263,13 @@ fn requirement(text: &str) -> (String, BTreeSet<String>) {
     )
 }
 
-/// A readme, licence or the like.
-fn is_prose(name: &str, text: &str) -> bool {
+/// A readme, licence or the like. What a wheel has in its `.data` is installed among the system's
+/// commands and settings, where a shell runs any text.
+fn is_prose(path: &str, text: &str) -> bool {
+    if path.contains(".data/") {
+        return false;
+    }
+    let name = path.rsplit('/').next().unwrap_or_default();
     let (stem, extension) = name.split_once('.').unwrap_or((name, ""));
     let kinds = [
         "README",
@@ -294,6 +299,12 @@ fn text_of(item: &Item) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_installed_script_is_not_prose() {
+        assert!(is_prose("package/LICENSE-MIT", "text"));
+        assert!(!is_prose("a-1.data/scripts/licensecheck", "text"));
+    }
 
     #[test]
     fn odd_line_ends_hide_nothing() {
