@@ -58,6 +58,7 @@ impl Runtime {
             .into_iter()
             .map(|it| (it.name, it))
             .collect();
+        self.check_unbound(&imports, &local_imports)?;
         let mut exports = BTreeMap::<&str, Vec<Export<'_>>>::new();
         // An import without a version does not say which library has it, nor does that show.
         let mut others = libraries[own_count..].iter().map(|it| it.1).cycle();
@@ -166,6 +167,28 @@ impl Runtime {
         Err(Error::unusable(format!(
             "it imports {import}, which no link in {name} gives"
         )))
+    }
+
+    /// Refuses an import that no library gave, where one of the source's own gives it on this machine.
+    /// A shared library links without it, so the binary could otherwise drop a version or a library.
+    fn check_unbound(
+        &self,
+        imports: &[Import<'_>],
+        local: &BTreeMap<&str, Import<'_>>,
+    ) -> Result<()> {
+        let is_unbound = |it: &Import<'_>| it.need.is_none() && it.kind == STT_NOTYPE;
+        let is_from_other_library = |it: &Import<'_>| {
+            !is_unbound(it) && it.need.is_none_or(|need| !self.has_library(need.library))
+        };
+        let unbound = imports.iter().filter(|it| is_unbound(it));
+        let mut here = unbound.filter_map(|it| local.get(it.name));
+        match here.find(|it| !TABLE.contains_key(it.name) && is_from_other_library(it)) {
+            Some(import) => Err(Error::unusable(format!(
+                "it takes {:?} from no library, and a link on this machine does",
+                import.name
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// The definitions of `name` that this image surely has.
