@@ -30,6 +30,17 @@ pub(crate) fn record_path(file: &Path) -> PathBuf {
     file.with_added_extension("dx.json")
 }
 
+/// The refusal to give out the entries of the bare executable `file` as signed.
+pub(super) fn record_is_unsigned(file: &Path) -> Failure {
+    let message = format!(
+        "the signature covers the executable alone, and its name, record and lock come from `{}`",
+        record_path(file).display()
+    );
+    let hint = "`cargo dx verify --key` checks the executable, which needs no unpacking; \
+                `--rebuild` confirms the rest";
+    Failure::from(Refusal::SignatureRequired.because(message)).with_hint(hint)
+}
+
 /// The content of `FILE.dx.json`: the fields of the record, and one more.
 #[derive(Serialize, Deserialize)]
 struct SideFile<R> {

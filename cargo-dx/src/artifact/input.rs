@@ -160,7 +160,7 @@ impl Artifact {
     }
 
     /// Checks every byte and any signature, embedded or beside it, then that the signer is one of
-    /// `trusted`. Gives the signer.
+    /// `trusted`, and has signed all that the entries are made from. Gives the signer.
     pub fn verify(
         &self,
         trusted: &[PublicKey],
@@ -187,7 +187,11 @@ impl Artifact {
         let check = || -> Result<_> {
             let embedded = verified?.signer;
             let signed = Signed::find(&self.path, &self.bytes, embedded, trusted, progress)?;
-            signed.require(trusted).map(|()| signed.signer)
+            signed.require(trusted)?;
+            if !trusted.is_empty() && self.format.name() == super::bare::NAME {
+                return Err(super::bare::record_is_unsigned(&self.path));
+            }
+            Ok(signed.signer)
         };
         check().map_err(|failure| failure.context(format_args!("`{}`", self.path.display())))
     }

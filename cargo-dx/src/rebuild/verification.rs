@@ -197,6 +197,13 @@ impl Verifier<'_> {
             record.check_files(&entries)?;
         }
         artifact.warn_of_notices(progress);
+        let is_signed_bare =
+            format == artifact::bare::NAME && verification.signature.signer().is_some();
+        if is_signed_bare && self.source.is_none() {
+            progress.note(
+                "the signature covers the executable alone; `--rebuild` confirms the record beside it",
+            );
+        }
         let is_covered = record.is_some()
             || verification.signature.signer().is_some()
             || !verification.checksum_files.is_empty();

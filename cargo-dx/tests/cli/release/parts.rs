@@ -42,6 +42,14 @@ fn a_bare_executable_is_checked_and_rebuilt_by_the_record_beside_it() {
         .dx(&format!("sign {file} --key .git/key -o target/copy"))
         .exits(0);
     sandbox.dx("verify target/copy --key .git/key.pub").exits(0);
+    // Anyone could have written the record, which also gives the executable its name.
+    for command in [
+        "cat target/copy .dx/build.json",
+        "extract target/copy target/out",
+    ] {
+        let refused = sandbox.dx(&format!("{command} --key .git/key.pub --json"));
+        assert_eq!(refused.exits(1).json()["code"], "refuse.signature_required");
+    }
 
     // A download has another name, and is no longer executable.
     let (program, record) = (
