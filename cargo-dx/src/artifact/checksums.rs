@@ -65,6 +65,25 @@ pub(crate) fn check(file: &Path, bytes: &[u8]) -> Result<Vec<PathBuf>> {
     beside(file, bytes)?.into_iter().map(judge).collect()
 }
 
+/// Refuses `new` as the next content of `file` if a checksum file beside it gives another digest,
+/// unless that is the digest of what `file` holds now.
+pub(super) fn check_next(file: &Path, new: &[u8]) -> Result<()> {
+    let mut differing = beside(file, new)?;
+    differing.retain(|it| it.finding == Finding::Differs);
+    if !differing.is_empty() && file.is_file() {
+        for of_old in beside(file, &dx_core::Bytes::open(file)?)? {
+            differing.retain(|it| it.path != of_old.path || of_old.finding != Finding::Matches);
+        }
+    }
+    let Some(first) = differing.first() else {
+        return Ok(());
+    };
+    let message = format!("the result does not match `{}`", first.path.display());
+    let hint = "download the whole file instead; if that checksum is of another file, remove it";
+    let refusal = Refusal::HashMismatch.because(message);
+    Err(refusal.with_hint(hint).into())
+}
+
 /// The checksum files beside `file` that speak of it, with what each says of its `bytes`.
 pub(super) fn beside(file: &Path, bytes: &[u8]) -> Result<Vec<ChecksumFile>> {
     let Some(name) = file.file_name().filter(|_| !is_stdin(file)) else {

@@ -7,8 +7,9 @@ use dx_core::{AtomicFile, Bytes, Edition, IoContext, Level, Output, Sha256, Writ
 use dx_delta::{Attachment, Delta, Options};
 use serde::Serialize;
 
+use super::output::publish_received;
 use super::record::Record;
-use super::{Artifact, bare, formats, is_stdin, publish_with, read_input};
+use super::{Artifact, bare, formats, is_stdin, read_input};
 use crate::error::{Failure, Result};
 use crate::system::context::Context;
 
@@ -185,7 +186,7 @@ pub(crate) fn patch(old: &Path, delta: &Path, output: &Path, context: &Context) 
         let applied = opened.apply(&{ old_bytes }, &options(context), out);
         applied.map_err(|error| error.context(format_args!("cannot patch `{}`", old.display())))
     };
-    let written = publish_with(output, &bare::Bare, apply, None, progress)?;
+    let written = publish_received(output, apply, progress)?;
     if is_program {
         bare::let_run(output)?;
     }

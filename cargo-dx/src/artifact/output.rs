@@ -71,6 +71,36 @@ pub(crate) fn publish_with(
     commit(path, format, Body::New(file), key, with_checksum, progress)
 }
 
+/// As [`publish_with`], for bytes that a stranger chose. The checksums and signatures that wait
+/// beside `path` are the user's means to check them, so they are not made to fit.
+pub(super) fn publish_received(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Output) -> dx_core::Result<()>,
+    progress: &dyn Progress,
+) -> Result<Written> {
+    let format: &dyn Format = &super::bare::Bare;
+    let task = progress.begin("Writing", None);
+    let file = write_signed(path, format, write, None)?;
+    drop(task);
+    super::checksums::check_next(path, &file.written()?)?;
+    if path.exists() {
+        let with_checksum = checksum_path(path).exists();
+        return commit(path, format, Body::New(file), None, with_checksum, progress);
+    }
+    let bytes = file.written()?;
+    let (size, sha256) = (bytes.len() as u64, Sha256::of(&bytes));
+    drop(bytes);
+    file.commit()?;
+    Ok(Written {
+        path: path.to_owned(),
+        format: format.name(),
+        size,
+        sha256,
+        signer: None,
+        signature_file: None,
+    })
+}
+
 fn write_signed(
     path: &Path,
     format: &dyn Format,

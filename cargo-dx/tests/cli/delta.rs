@@ -106,6 +106,26 @@ fn the_wrong_base_and_a_damaged_delta_leave_the_output_alone() {
 }
 
 #[test]
+fn a_downloaded_checksum_is_not_made_to_fit_what_a_delta_gives() {
+    let sandbox = releases();
+    sandbox.dx("pack --dir old -o old.dxp").exits(0);
+    sandbox.dx("pack --dir new -o new.dxp").exits(0);
+    sandbox.dx("delta old.dxp new.dxp -o right.dxd").exits(0);
+    sandbox.dx("pack --dir new/share -o other.dxp").exits(0);
+    sandbox.dx("delta old.dxp other.dxp -o wrong.dxd").exits(0);
+    let line = sandbox.read("new.dxp.sha256");
+    for (folder, name) in [("a", "new.dxp.sha256"), ("b", "SHA256SUMS")] {
+        let list = format!("{folder}/{name}");
+        sandbox.write(&list, &line);
+        let patch = |delta: &str| sandbox.dx(&format!("patch old.dxp {delta} -o {folder}/new.dxp"));
+        patch("wrong.dxd").exits(1).says(name);
+        assert_eq!(sandbox.names(folder), [name]);
+        patch("right.dxd").exits(0);
+        assert_eq!(sandbox.read(&list), line);
+    }
+}
+
+#[test]
 fn a_file_that_is_no_archive_of_ours_is_patched_as_it_is() {
     let sandbox = releases();
     let executable = PermissionsExt::from_mode(0o755);
