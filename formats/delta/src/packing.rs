@@ -18,6 +18,9 @@ const MAX_TOUCHED: usize = 4 << 10;
 /// At each end of an archive whose packing is taken on trust.
 const TRUSTED_REACH: usize = 128;
 
+/// Three bytes of JSON can ask for a whole dependency's memory, so its items are counted first.
+const MAX_COMMAS: usize = 2_000_000;
+
 /// Offsets, and the bytes to put there.
 type Touches = Vec<(u64, Vec<u8>)>;
 
@@ -99,7 +102,7 @@ impl Packing {
         out.push(options.optional_codec.into());
         Cursor::push_varint(out, options.epoch);
         let metadata = serde_json::to_vec(&self.metadata).map_err(io::Error::from)?;
-        push_counted(out, &metadata);
+        push_counted(out, bounded(&metadata)?);
         Cursor::push_varint(out, self.touches.len() as u64);
         for (offset, bytes) in &self.touches {
             Cursor::push_varint(out, *offset);
@@ -120,7 +123,7 @@ impl Packing {
         };
         let mut options = WriteOptions::new(level).with_edition(edition);
         (options.optional_codec, options.epoch) = (optional_codec == 1, cursor.varint()?);
-        let metadata = serde_json::from_slice(counted(cursor)?)
+        let metadata = serde_json::from_slice(bounded(counted(cursor)?)?)
             .map_err(|_| invalid("has metadata that does not parse"))?;
         let (mut touches, mut touched) = (Vec::new(), 0);
         for _ in 0..cursor.varint()? {
@@ -140,6 +143,15 @@ impl Packing {
             touches,
         })
     }
+}
+
+/// `json`, unless it may have too many items.
+fn bounded(json: &[u8]) -> Result<&[u8]> {
+    let mut commas = json.iter().filter(|&&byte| byte == b',');
+    if commas.nth(MAX_COMMAS).is_none() {
+        return Ok(json);
+    }
+    Err(Refusal::LimitExceeded.because("the metadata has too many items for a delta"))
 }
 
 /// The guess, and then the other ways to write, with the slow ones last.
@@ -229,5 +241,27 @@ impl Read for Trial<'_> {
 impl Seek for Trial<'_> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.file.seek(to)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn metadata_of_millions_of_empty_dependencies_is_refused() {
+        let json = format!(
+            "{{\"dependencies\":[{}{{}}]}}",
+            "{},".repeat(MAX_COMMAS + 1)
+        );
+        let mut bytes = vec![2, 2, 0, 0];
+        push_counted(&mut bytes, json.as_bytes());
+        bytes.push(0);
+        let mut cursor = Cursor::new(&bytes, "the plan", Refusal::SchemaInvalid);
+        let error = Packing::decode("dxp".to_owned(), &mut cursor).unwrap_err();
+        assert!(matches!(
+            error.kind(),
+            ErrorKind::Refused(Refusal::LimitExceeded)
+        ));
     }
 }
