@@ -160,12 +160,17 @@ impl Place {
         })
     }
 
-    /// Cargo obeys these files in any directory above a project.
+    /// Cargo and rustup obey these files in any directory above a project. A toolchain file can name
+    /// programs to run, and anyone may put one in [`PARENT`].
     fn refuse_steering(&self) -> Result<()> {
         let names = [".cargo/config.toml", ".cargo/config", "Cargo.toml"];
         let above = self.layout.0.ancestors();
-        let mut obeyed = above.flat_map(|directory| names.map(|name| directory.join(name)));
-        obeyed.find(|file| file.exists()).map_or(Ok(()), |file| {
+        let for_cargo = above.flat_map(|directory| names.map(|name| directory.join(name)));
+        let for_rustup = ["rust-toolchain", "rust-toolchain.toml"];
+        let mut obeyed = for_cargo.chain(for_rustup.map(|name| Path::new(PARENT).join(name)));
+        // A link that leads nowhere now may lead somewhere when cargo follows it.
+        let found = obeyed.find(|file| file.symlink_metadata().is_ok());
+        found.map_or(Ok(()), |file| {
             let message = format!("`{}` would steer the build", file.display());
             Err(Failure::new(Code::NotHermetic, message).with_hint("move it out of the way"))
         })
