@@ -2,7 +2,6 @@
 
 use super::flags::FLAG_SEPARATOR;
 use super::{Reason, Remedy};
-use crate::artifact::record::ToolVariable;
 use crate::system::paths::shell_quote;
 use crate::system::text::escape;
 
@@ -92,9 +91,13 @@ fn rerun(variables: &[&(String, Option<String>)], command: &str) -> String {
     format!("{intro}:\n{}", escape(&line))
 }
 
+/// A variable that the source declares may name a program or a library too, as `PROTOC` does.
 fn can_add_code(name: &str, value: &str) -> bool {
     if !name.ends_with("RUSTFLAGS") {
-        return ToolVariable::of(name).is_some() && name != "RUSTC_BOOTSTRAP";
+        let only_tunes = name == "RUSTC_BOOTSTRAP"
+            || name.starts_with("CARGO_PROFILE_")
+            || name.ends_with("_NO_PKG_CONFIG");
+        return !only_tunes;
     }
     let words = value
         .split_whitespace()
@@ -125,6 +128,8 @@ mod tests {
             harmless.ends_with("settings:\nenv -u CFLAGS RUSTFLAGS='-C panic=abort' verify"),
             "{harmless}"
         );
+        assert!(step(&[("PROTOC", Some("./unpacked/tool"))]).contains("Read them first"));
+        assert!(!step(&[("CARGO_PROFILE_RELEASE_LTO", Some("fat"))]).contains("Read them first"));
         let hostile = step(&[("RUSTFLAGS", Some("-Clinker=x'; id\n#"))]);
         assert!(hostile.contains("Read them first"));
         assert!(
