@@ -208,28 +208,65 @@ fn processor(build: &Build<'_>) -> Option<String> {
 
 /// Words for the record, without local paths and without what looks like a secret.
 pub(super) fn scrub(words: &str, remap: &Remap) -> String {
-    let word = |word: &str| {
-        let is_secret = |name: &str| {
-            SECRET_WORDS
-                .iter()
-                .any(|it| name.to_uppercase().contains(it))
+    let (mut kept, mut words) = (Vec::new(), words.split_whitespace());
+    while let Some(word) = words.next() {
+        let Some(name) = before_secret(word) else {
+            kept.push(scrub_word(word, remap));
+            continue;
         };
-        match word.split_once('=') {
-            Some((name, _)) if is_secret(name) => return format!("{name}=<hidden>"),
-            _ if word.contains("://") => return without_credentials(word),
-            _ => {}
+        kept.push(format!("{}=<hidden>", scrub_word(name, remap)));
+        // A value in quotes goes on after a space.
+        let is_open = |quote: &char| word.matches(*quote).count() % 2 == 1;
+        if let Some(quote) = ['"', '\''].into_iter().find(is_open) {
+            words.find(|it| it.contains(quote));
         }
-        let option = PATH_OPTIONS.into_iter().find(|it| word.starts_with(it));
-        let (option, rest) = word.split_at(option.map_or(0, str::len));
-        // Version texts have paths in brackets, and definitions have them in quotes.
-        let parts = rest
-            .split_inclusive(['(', '\''])
-            .map(|part| remap.scrub(part));
-        option.to_owned() + &parts.collect::<String>()
+    }
+    kept.join(" ")
+}
+
+/// `word` up to the first value that looks like a secret. `-Wp,` joins several definitions.
+fn before_secret(word: &str) -> Option<&str> {
+    let mut starts = word.match_indices('=').map(|(at, _)| &word[..at]);
+    starts.find(|start| {
+        let name = start.rsplit([',', '=']).next().unwrap_or_default();
+        let name = name.to_uppercase();
+        SECRET_WORDS.iter().any(|it| name.contains(it))
+    })
+}
+
+fn scrub_word(word: &str, remap: &Remap) -> String {
+    if word.contains("://") && !word.contains("file://") {
+        return without_credentials(word);
+    }
+    let option = PATH_OPTIONS.into_iter().find(|it| word.starts_with(it));
+    let (option, rest) = word.split_at(option.map_or(0, str::len));
+    let scrub_list = |list: &str| {
+        // On Windows a colon follows a drive.
+        let paths = list.split(|c: char| c == ':' && cfg!(unix));
+        Vec::from_iter(paths.map(|path| remap.scrub(path))).join(":")
     };
-    words
-        .split_whitespace()
-        .map(word)
-        .collect::<Vec<_>>()
-        .join(" ")
+    // Version texts have paths in brackets, and definitions have them in quotes.
+    let parts = rest.split_inclusive(['(', '\'']).map(scrub_list);
+    option.to_owned() + &parts.collect::<String>()
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn flags_lose_their_secrets_and_every_path_of_a_list() {
+        let remap: Remap = serde_json::from_str(r#"[["/srv/app", "/build"]]"#).unwrap();
+        for (flags, scrubbed) in [
+            ("-Wp,-DA=1,-DTOKEN=x -O2", "-Wp,-DA=1,-DTOKEN=<hidden> -O2"),
+            ("-DPASSWORD=\"a b c\" -O2", "-DPASSWORD=<hidden> -O2"),
+            (
+                "-Wl,-rpath,$ORIGIN:/srv/app/lib:/opt/private/lib",
+                "-Wl,-rpath,$ORIGIN:/build/lib:<path>/lib",
+            ),
+            ("-DDATA=file:///opt/private/a", "-DDATA=file:<path>/a"),
+        ] {
+            assert_eq!(scrub(flags, &remap), scrubbed);
+        }
+    }
 }
