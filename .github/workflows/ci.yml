@@ -29,6 +29,9 @@ jobs:
         with:
           persist-credentials: false
       - uses: ./.github/actions/rust
+        with:
+          # `cargo xtask promises` reads the JSON of this rustdoc.
+          toolchain: "1.95"
       - run: .ci/run
 
   test:
