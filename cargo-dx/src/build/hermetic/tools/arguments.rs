@@ -284,7 +284,10 @@ mod tests {
     #[test]
     fn the_system_stays_out_of_sight() {
         let line = "-c --target=x -m64 -I/usr/include -isystem /place/../opt -I /place/a -Iinc a.c";
-        assert_eq!(rest(&call(HOST, line, false)), "-g0 -I /place/a -I inc a.c");
+        assert_eq!(
+            rest(&call(HOST, line, false)),
+            "-g0 -c -I /place/a -I inc a.c"
+        );
         let linked = call(HOST, "a.o -L/usr/lib /usr/lib/libz.so.1", false);
         assert_eq!(linked.foreign_library.as_deref(), Some("z"));
         assert_eq!(rest(&linked), "a.o");
@@ -293,7 +296,9 @@ mod tests {
     #[test]
     fn declared_headers_come_after_zigs() {
         let declared = call(HOST, "-c -I/opt/x a.c", true);
-        assert!(rest(&declared).starts_with("-g0 -idirafter /opt/x a.c -idirafter /usr/include"));
+        assert!(
+            rest(&declared).starts_with("-g0 -c -idirafter /opt/x a.c -idirafter /usr/include")
+        );
     }
 
     #[test]
