@@ -1,7 +1,10 @@
 //! The commands that need no project: `pack --dir`, `list`, `info`, `cat`, `extract`, and signing.
 
 use std::io::{Read, Write};
+#[cfg(unix)]
 use std::os::unix::fs::{PermissionsExt, symlink};
+#[cfg(windows)]
+use std::os::windows::fs::symlink_file as symlink;
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
@@ -16,6 +19,7 @@ fn site() -> Sandbox {
     sandbox
         .write("site/index.html", "<h1>hello</h1>\n")
         .write("site/bin/run", "#!/bin/sh\n");
+    #[cfg(unix)]
     std::fs::set_permissions(
         sandbox.path("site/bin/run"),
         PermissionsExt::from_mode(0o750),
@@ -32,6 +36,7 @@ fn site() -> Sandbox {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs Unix file modes")]
 fn what_the_commands_print() {
     let sandbox = site();
     let mut transcript = String::new();
@@ -103,6 +108,7 @@ fn a_detached_signature_leaves_the_file_alone_and_says_what_it_replaces() {
     let sandbox = site();
     sandbox.dx("pack --dir site -o site.zip").exits(0);
     sandbox.dx("keygen other").exits(0);
+    #[cfg(unix)]
     sandbox.run(".", "chmod 400 site.zip");
     sandbox
         .write("site.zip.sig", "-----BEGIN PGP SIGNATURE-----")
@@ -114,14 +120,18 @@ fn a_detached_signature_leaves_the_file_alone_and_says_what_it_replaces() {
         .exits(0)
         .says("replacing the signature by");
     sandbox.dx("verify site.zip --key key.pub").exits(0);
-    let permissions = sandbox.path("site.zip").metadata().unwrap().permissions();
-    assert_eq!(permissions.mode() & 0o777, 0o400);
+    #[cfg(unix)]
+    {
+        let permissions = sandbox.path("site.zip").metadata().unwrap().permissions();
+        assert_eq!(permissions.mode() & 0o777, 0o400);
+    }
 }
 
 #[test]
 fn keygen_never_overwrites_and_keeps_the_key_private() {
     let sandbox = Sandbox::new();
     sandbox.dx("keygen key").exits(0);
+    #[cfg(unix)]
     assert_eq!(
         sandbox.path("key").metadata().unwrap().permissions().mode() & 0o777,
         0o600

@@ -1,6 +1,9 @@
 //! Why a rebuild differs, and what the record holds so that this can be said.
 
+#[cfg(unix)]
 use std::os::unix::fs::{PermissionsExt, symlink};
+#[cfg(windows)]
+use std::os::windows::fs::symlink_dir as symlink;
 
 use serde_json::{Value, json};
 
@@ -103,11 +106,13 @@ fn follow(sandbox: &Sandbox, report: &Value, variables: &[(&str, &str)]) {
 
 fn script(sandbox: &Sandbox, name: &str, lines: &str) -> String {
     sandbox.write(name, format!("#!/bin/sh\n{lines}\n"));
+    #[cfg(unix)]
     std::fs::set_permissions(sandbox.path(name), PermissionsExt::from_mode(0o755)).unwrap();
     sandbox.path(name).display().to_string()
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn other_flags_come_first_and_end_with_a_command_that_works() {
     let sandbox = Sandbox::new();
     app_around(&sandbox, "cfg!(extra = \"a b\").to_string()", "");
@@ -147,6 +152,7 @@ fn a_build_that_fails_without_the_makers_flags_says_so() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn c_flags_and_the_compiler_are_laid_to_the_crate_that_has_c() {
     let sandbox = with_c();
     let other = script(
@@ -180,6 +186,7 @@ fn c_flags_and_the_compiler_are_laid_to_the_crate_that_has_c() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs `cc` and `ar`")]
 fn c_that_is_configured_by_probing_is_not_sent_to_an_audit() {
     let sandbox = with_c();
     let probing = C_SCRIPT.replace(
@@ -377,6 +384,7 @@ fn what_varies_without_reaching_the_program_does_not_reach_the_record() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn another_build_of_the_same_rustc_is_passed_over_or_named() {
     let sandbox = Sandbox::new();
     sandbox.fixture("clean-single", "repo");

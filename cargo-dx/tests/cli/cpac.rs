@@ -1,6 +1,7 @@
 //! `compress`, `decompress`, `analyze`, `encrypt` and `decrypt`.
 
 use std::fs::{self, File};
+#[cfg(unix)]
 use std::os::unix::fs::PermissionsExt;
 
 use crate::support::{Outcome, Sandbox};
@@ -31,6 +32,7 @@ fn filter(sandbox: &Sandbox, input: &str, args: &str, status: i32) -> Vec<u8> {
     output.stdout
 }
 
+#[cfg(unix)]
 fn mode(sandbox: &Sandbox, name: &str) -> u32 {
     fs::metadata(sandbox.path(name))
         .unwrap()
@@ -91,10 +93,12 @@ fn default_names_keep_the_input_and_replace_nothing() {
 #[test]
 fn an_input_is_never_the_output() {
     let sandbox = with_table(10);
+    #[cfg(unix)]
     std::os::unix::fs::symlink("t.csv", sandbox.path("link")).unwrap();
     sandbox.dx("keygen --recipient key").exits(0);
     for args in [
         "compress t.csv -o ./t.csv",
+        #[cfg(unix)]
         "compress t.csv -o link",
         "encrypt t.csv --key key.pub -o key.pub",
     ] {
@@ -186,6 +190,7 @@ fn mistakes_name_their_cause() {
     assert_eq!(sandbox.names("."), ["t.csv"]);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_private_input_gives_a_private_output() {
     let sandbox = with_table(10);
@@ -231,12 +236,14 @@ fn a_trained_dictionary_is_needed_again() {
     for rows in 10..60 {
         sandbox.write(&format!("samples/{rows}"), table(rows));
     }
+    #[cfg(unix)]
     fs::set_permissions(
         sandbox.path("samples/10"),
         fs::Permissions::from_mode(0o600),
     )
     .unwrap();
     sandbox.dx("compress samples --train -o dict").exits(0);
+    #[cfg(unix)]
     assert_eq!(mode(&sandbox, "dict"), 0o600);
     let piped = filter(&sandbox, "t.csv", "compress samples --train -o -", 0);
     assert!(piped == sandbox.read("dict"));
@@ -278,6 +285,7 @@ fn encryption_round_trips_through_files_and_pipes() {
     sandbox.dx("encrypt t.csv --key key.pub").exits(0);
     sandbox.dx("decrypt t.csv.cphe --key key -o back").exits(0);
     assert_eq!(sandbox.read("back"), sandbox.read("t.csv"));
+    #[cfg(unix)]
     assert_eq!([mode(&sandbox, "key"), mode(&sandbox, "back")], [0o600; 2]);
 
     sandbox.write(

@@ -1,6 +1,7 @@
 //! `delta` and `patch`.
 
 use std::fs;
+#[cfg(unix)]
 use std::os::unix::fs::PermissionsExt;
 
 use dx_core::Sha256;
@@ -128,14 +129,19 @@ fn a_downloaded_checksum_is_not_made_to_fit_what_a_delta_gives() {
 #[test]
 fn a_file_that_is_no_archive_of_ours_is_patched_as_it_is() {
     let sandbox = releases();
-    let executable = PermissionsExt::from_mode(0o755);
-    fs::set_permissions(sandbox.path("old/data-1.0"), executable).unwrap();
+    #[cfg(unix)]
+    fs::set_permissions(
+        sandbox.path("old/data-1.0"),
+        PermissionsExt::from_mode(0o755),
+    )
+    .unwrap();
     sandbox
         .dx("delta old/data-1.0 new/share/data-1.1 -o d.dxd")
         .exits(0);
     assert!(sandbox.read("d.dxd").len() < 400);
     sandbox.dx("patch old/data-1.0 d.dxd -o got").exits(0);
     assert!(sandbox.read("got") == sandbox.read("new/share/data-1.1"));
+    #[cfg(unix)]
     assert_ne!(
         fs::metadata(sandbox.path("got"))
             .unwrap()

@@ -1,7 +1,5 @@
 //! Tests that run the real executable. They share one binary, to be linked once.
 
-#![cfg(unix)]
-
 mod archives;
 mod attestations;
 mod audit;

@@ -108,6 +108,7 @@ fn follow_readme(has_zig: bool) {
     }
 }
 
+#[cfg(target_os = "linux")]
 fn follow_tutorial(has_zig: bool) {
     let (sandbox, mut directory) = (Sandbox::new(), ".".to_owned());
     let mut outcomes: Vec<Outcome> = Vec::new();
@@ -128,6 +129,7 @@ fn follow_tutorial(has_zig: bool) {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn the_readmes_commands_work_in_order_without_zig() {
     follow_readme(false);
 }

@@ -211,6 +211,7 @@ fn another_container_around_the_same_files_is_told_apart() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs Unix file modes")]
 fn what_only_other_tools_would_unpack_does_not_pass_unseen() {
     let sandbox = packed();
     let verify_after = |change: &str| {

@@ -1,6 +1,9 @@
 //! What may differ between two machines without changing a byte, and what must reach the compiler.
 
+#[cfg(unix)]
 use std::os::unix::fs::{PermissionsExt, symlink};
+#[cfg(windows)]
+use std::os::windows::fs::symlink_dir as symlink;
 use std::process::Command;
 
 use dx_core::Sha256;
@@ -83,6 +86,7 @@ fn cargo_home_with_registry(sandbox: &Sandbox, home: &str) {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs `cc` and `ar`")]
 fn checkout_cargo_home_symlinks_and_vendoring_change_nothing() {
     let sandbox = Sandbox::new();
     cargo_home_with_registry(&sandbox, ".cargo-home");
@@ -118,6 +122,7 @@ fn checkout_cargo_home_symlinks_and_vendoring_change_nothing() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs `cc` and `ar`")]
 fn a_path_dependency_outside_the_workspace_may_move() {
     for manifest in [
         "[dependencies]\nnative.path = '../native'",
@@ -145,6 +150,7 @@ fn a_path_dependency_outside_the_workspace_may_move() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn installed_standard_library_sources_change_nothing() {
     let sandbox = Sandbox::new();
     sandbox
@@ -181,10 +187,12 @@ fn installed_standard_library_sources_change_nothing() {
 
 fn script(sandbox: &Sandbox, name: &str, line: &str) {
     sandbox.write(name, format!("#!/bin/sh\n{line}\n"));
+    #[cfg(unix)]
     std::fs::set_permissions(sandbox.path(name), PermissionsExt::from_mode(0o755)).unwrap();
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn the_projects_flags_survive_in_every_form() {
     let sandbox = Sandbox::new();
     sandbox.fixture("needs-rustflags", ".");
@@ -236,6 +244,7 @@ fn a_members_own_configuration_is_used_again_by_the_rebuild() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs `cc` and `ar`")]
 fn the_projects_c_flags_survive() {
     let sandbox = Sandbox::new();
     native_library(&sandbox, "native");
@@ -252,6 +261,7 @@ fn the_projects_c_flags_survive() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn build_scripts_get_pinned_surroundings_and_no_signing_key() {
     let sandbox = Sandbox::new();
     sandbox
@@ -273,6 +283,7 @@ fn build_scripts_get_pinned_surroundings_and_no_signing_key() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs `cc` and `ar`")]
 fn a_patch_that_only_the_configuration_names_is_warned_of() {
     let sandbox = Sandbox::new();
     cargo_home_with_registry(&sandbox, ".cargo-home");
@@ -290,6 +301,7 @@ fn a_patch_that_only_the_configuration_names_is_warned_of() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn the_record_names_the_compiler_of_the_directory_where_cargo_runs() {
     let sandbox = Sandbox::new();
     sandbox

@@ -7,6 +7,7 @@ mod machine;
 mod planted;
 
 use std::collections::BTreeSet;
+#[cfg(unix)]
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -289,6 +290,7 @@ fn what_cannot_be_audited_is_no_verdict() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs Unix signals")]
 fn an_interrupt_ends_the_build_and_leaves_nothing() {
     let sandbox = Sandbox::new();
     let script = sandbox.path("wait.sh");
@@ -299,6 +301,7 @@ fn an_interrupt_ends_the_build_and_leaves_nothing() {
             sandbox.path("pid").display()
         ),
     );
+    #[cfg(unix)]
     std::fs::set_permissions(&script, PermissionsExt::from_mode(0o755)).unwrap();
     stamped(
         &sandbox,
