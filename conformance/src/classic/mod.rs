@@ -41,7 +41,7 @@ pub(crate) fn tar_gz() -> Suite {
     suite.determinism("fields-by-offset", check_tar_fields);
     interop::tar(&mut suite, TAR_GZ, "--gzip");
     interop::tar_dialects(&mut suite);
-    suite.interop("one-gzip-member", || {
+    suite.example("one-gzip-member", || {
         let file = TAR_GZ.write(&samples::large().at(Level::Fast))?;
         let mut first_member = flate2::bufread::GzDecoder::new(&file[..]);
         std::io::copy(&mut first_member, &mut std::io::sink())?;

@@ -45,7 +45,7 @@ pub(super) fn add_to(suite: &mut Suite) {
     suite.interop("seams-with-zstd", check_seams);
     suite.interop("dictionary-with-zstd", check_dictionary);
     for &backend in Backend::ALL {
-        suite.interop(format!("corpora-{backend}"), move || check_corpora(backend));
+        suite.example(format!("corpora-{backend}"), move || check_corpora(backend));
     }
 }
 

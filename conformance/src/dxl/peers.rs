@@ -45,7 +45,7 @@ type Edges = BTreeMap<String, BTreeSet<String>>;
 
 pub fn add(suite: &mut Suite) {
     for (name, count) in REAL_FILES {
-        suite.interop(format!("round-trip-{name}"), move || {
+        suite.example(format!("round-trip-{name}"), move || {
             round_trip(name, count)
         });
         if name.starts_with("npm") {

@@ -12,10 +12,10 @@ use crate::kit::{self, Sample, Tool, samples};
 use crate::{Goldens, Kind, Suite};
 
 pub fn add(suite: &mut Suite) {
-    suite.interop("offsets-one-file", one_file);
-    suite.interop("offsets-package", package);
-    suite.interop("offsets-fast-codecs", fast_codecs);
-    suite.interop("second-writer", || {
+    suite.example("offsets-one-file", one_file);
+    suite.example("offsets-package", package);
+    suite.example("offsets-fast-codecs", fast_codecs);
+    suite.example("second-writer", || {
         let draft = Draft::new().stored("hello.txt", b"Hello, world!\n");
         kit::same_bytes(&draft.build(), &golden("one-file")?)
     });

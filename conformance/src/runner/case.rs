@@ -16,6 +16,8 @@ pub enum Kind {
     Invalid,
     /// The same input gives the same bytes.
     Determinism,
+    /// A check on a fixed input, ours or other people's, in which no outside tool takes part.
+    Example,
     /// Another tool reads our files, or we read its files.
     Interop,
     /// An interop step whose tool is costly to get, so that no run requires it.
@@ -35,6 +37,7 @@ impl Kind {
             Self::Valid => "valid",
             Self::Invalid => "invalid",
             Self::Determinism => "determinism",
+            Self::Example => "example",
             Self::Interop => "interop",
             Self::Optional => "optional",
             Self::Property => "property",

@@ -145,8 +145,18 @@ impl Suite {
             .push(Case::new(self.name, Kind::Determinism, name, check));
     }
 
-    /// Adds a step with an outside tool or outside data. Find those with [`Tool`] and
-    /// [`test_data`], whose errors mark the step as skipped.
+    /// Adds a check on a fixed input, in which no outside tool takes part.
+    pub fn example(
+        &mut self,
+        name: impl Into<String>,
+        check: impl Fn() -> Result<()> + Send + Sync + 'static,
+    ) {
+        self.checks
+            .push(Case::new(self.name, Kind::Example, name, check));
+    }
+
+    /// Adds a step that runs an outside tool, or reads files that one wrote in the format. Find
+    /// those with [`Tool`] and [`test_data`], whose errors mark the step as skipped.
     ///
     /// [`Tool`]: crate::kit::Tool
     /// [`test_data`]: crate::kit::test_data
