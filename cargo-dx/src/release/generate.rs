@@ -163,7 +163,7 @@ impl<'a> Programs<'a> {
                 "it runs in an empty directory, with only the variables that `env` names",
             ));
         }
-        let items = collect(to, &stdout, &work)?;
+        let items = collect(to, &stdout, &work, self.request, self.built)?;
         self.refuse_local_paths(&items)?;
         Ok(items)
     }
@@ -233,7 +233,13 @@ impl<'a> Programs<'a> {
     }
 }
 
-fn collect(to: &Destination, stdout: &Path, work: &Path) -> Result<Vec<Item>> {
+fn collect(
+    to: &Destination,
+    stdout: &Path,
+    work: &Path,
+    request: &Request<'_>,
+    built: &Built,
+) -> Result<Vec<Item>> {
     if let Destination::Exactly(path) = to {
         let item = Item::from_file(path.clone(), stdout)?.with_kind(EntryKind::File);
         if item.content().is_empty() {
@@ -251,7 +257,7 @@ fn collect(to: &Destination, stdout: &Path, work: &Path) -> Result<Vec<Item>> {
                 .with_hint("to pack what it prints, give `to` the name of a file"),
         );
     }
-    to.place(&following_links(written, work)?, None, "")
+    to.place(&following_links(written, work, request, built)?, None, "")
 }
 
 /// A program for musl is linked statically, so any Linux of its architecture runs it.

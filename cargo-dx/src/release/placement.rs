@@ -12,6 +12,7 @@ use crate::build::{Built, Product};
 use crate::error::{Code, Failure, Result};
 use crate::project::{FileOrigin, FileRule, Settings, suggestion};
 use crate::system::context::Context;
+use crate::system::paths;
 use crate::system::progress::Progress;
 use crate::system::text::listing;
 use crate::system::units;
@@ -73,9 +74,15 @@ pub(super) fn apply(
     for (table, rule) in rules(request) {
         let to = Destination::of(rule, request)?;
         placed.extend(match &rule.origin {
-            FileOrigin::Source(glob) => {
-                from_source(glob, &to, table, contents, request, context.progress())?
-            }
+            FileOrigin::Source(glob) => from_source(
+                glob,
+                &to,
+                table,
+                contents,
+                request,
+                built,
+                context.progress(),
+            )?,
             FileOrigin::Built(name) => {
                 let found = products(name, contents, request, built)?;
                 let items = to.place(&found, None, name)?;
@@ -86,7 +93,8 @@ pub(super) fn apply(
             FileOrigin::OutDir { glob, package } => {
                 let pattern = Pattern::new(glob)?;
                 let (directory, found) = out_dir::find(glob, package.as_deref(), table, built)?;
-                to.place(&following_links(found, directory)?, Some(&pattern), glob)?
+                let found = following_links(found, directory, request, built)?;
+                to.place(&found, Some(&pattern), glob)?
             }
             FileOrigin::Run(generator) => programs.generate(generator, &to)?,
         });
@@ -178,6 +186,7 @@ fn from_source(
     table: &Settings,
     contents: &mut Contents,
     request: &Request<'_>,
+    built: &Built,
     progress: &dyn Progress,
 ) -> Result<Vec<Item>> {
     let (base, pattern) = source_pattern(glob, table, request)?;
@@ -192,18 +201,44 @@ fn from_source(
     let files = found.iter().map(|item| base.join(item.path().as_str()));
     contents.inputs.extend(files.clone());
     contents.moved_sources.extend(files);
-    to.place(&following_links(found, &base)?, Some(&pattern), glob)
+    let found = following_links(found, &base, request, built)?;
+    to.place(&found, Some(&pattern), glob)
 }
 
-/// A link would not lead to its target from another place.
-pub(super) fn following_links(found: Vec<Item>, base: &Path) -> Result<Vec<Item>> {
-    let follow = |item: Item| match item.kind() {
-        EntryKind::Symlink => {
-            Item::from_file(item.path().clone(), &base.join(item.path().as_str()))
+/// A link would not lead to its target from another place, so that target is packed instead.
+pub(super) fn following_links(
+    found: Vec<Item>,
+    base: &Path,
+    request: &Request<'_>,
+    built: &Built,
+) -> Result<Vec<Item>> {
+    let follow = |item: Item| -> Result<Item> {
+        if item.kind() != EntryKind::Symlink {
+            return Ok(item);
         }
-        _ => Ok(item),
+        let target = paths::resolve(&base.join(item.path().as_str()))?;
+        if !belongs_to_build(&target, request, built) {
+            return Err(mistake(format!(
+                "{:?} is a symlink to {:?}, which is no file of the workspace, the build or a crate",
+                item.path().as_str(),
+                target.to_string_lossy()
+            ))
+            .with_hint("if it is meant to be published, copy it into the workspace; else narrow the entry in `files`"));
+        }
+        Ok(Item::from_file(item.path().clone(), &target)?)
     };
-    Ok(found.into_iter().map(follow).collect::<Result<_, _>>()?)
+    found.into_iter().map(follow).collect()
+}
+
+/// Whether a rebuild could have `file` too. Any other is this machine's, and may be a secret.
+fn belongs_to_build(file: &Path, request: &Request<'_>, built: &Built) -> bool {
+    let units = built.units.iter();
+    let crates = units.filter_map(|unit| unit.manifest_path.as_std_path().parent());
+    let own = [request.project.root.as_path(), request.target_directory];
+    let mut places = own.into_iter().chain(crates).flat_map(paths::resolve);
+    // Git's configuration may hold a token.
+    let is_outside_git = |inside: &Path| !inside.iter().any(|part| part == ".git");
+    places.any(|place| file.strip_prefix(place).is_ok_and(is_outside_git))
 }
 
 /// The items of the products that `name` stands for. There are none if the selection left them out.

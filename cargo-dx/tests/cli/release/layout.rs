@@ -223,3 +223,22 @@ fn the_audit_compares_what_is_packed_from_out_dir() {
     assert_eq!(audit["findings"][0]["crate"], "app");
     assert_eq!(audit["findings"][0]["cause"], "clock");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_link_is_followed_only_to_a_file_of_the_build() {
+    let sandbox = app("[package.metadata.dx]\nfiles = [{ from = 'notes', to = 'doc/' }]");
+    let link = sandbox.path("notes");
+    std::os::unix::fs::symlink("src/main.rs", &link).unwrap();
+    sandbox.dx("pack -o target/a.dxp").exits(0);
+    let packed = sandbox.dx("cat target/a.dxp doc/notes").stdout;
+    assert!(packed.contains("hello"));
+
+    let outside = tempfile::NamedTempFile::new().unwrap();
+    std::fs::remove_file(&link).unwrap();
+    std::os::unix::fs::symlink(outside.path(), &link).unwrap();
+    sandbox
+        .dx("pack -o target/b.dxp")
+        .says("no file of the workspace");
+    assert!(!sandbox.path("target/b.dxp").exists());
+}
