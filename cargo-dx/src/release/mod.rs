@@ -18,6 +18,7 @@ mod placement;
 mod plan;
 mod products;
 pub(crate) mod provenance;
+mod run_paths;
 pub(crate) mod sources;
 pub(crate) mod surroundings;
 pub(crate) mod vouching;

@@ -130,6 +130,9 @@ pub(crate) fn pack(options: &Options<'_>, context: &Context) -> Result<Packed> {
             let mut releases = Release::make_all(&request, plan.wanted, context)?;
             for release in &mut releases {
                 tree.check(&project, release, context.progress())?;
+                if request.build.as_ref().is_some_and(|it| it.hermetic) {
+                    super::run_paths::check(&release.files)?;
+                }
             }
             match joined.and(plan.target()) {
                 Some(target) => {

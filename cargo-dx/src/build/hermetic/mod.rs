@@ -167,6 +167,11 @@ pub(crate) fn as_seen(path: &Path) -> PathBuf {
     inside.map_or_else(|| path.to_owned(), |inside| Layout::fixed().0.join(inside))
 }
 
+/// Whether `path`, as a build spells it, lies where every hermetic build runs.
+pub(crate) fn is_in_fixed_place(path: &Path) -> bool {
+    path.starts_with(Layout::fixed().0)
+}
+
 /// If `build` is hermetic, the command that runs one of its products in `directory` in the same way.
 pub(crate) fn confine(
     build: &Build<'_>,
