@@ -32,7 +32,7 @@ pub(crate) fn matches_but_for_line_ends(text: &[u8], wanted: Sha256) -> bool {
 }
 
 /// How many files got which line ends.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, serde::Serialize)]
 pub(crate) struct Converted {
     pub to_crlf: usize,
     pub to_lf: usize,

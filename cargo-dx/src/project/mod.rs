@@ -23,7 +23,7 @@ use cargo_metadata::{Metadata, Package};
 pub(crate) use config::{Layer, failure as config_failure};
 pub(crate) use file_rule::{FileOrigin, FileRule, Generator};
 pub(crate) use generated::looks_packed;
-pub(crate) use line_ends::matches_but_for_line_ends;
+pub(crate) use line_ends::{Converted, matches_but_for_line_ends};
 pub(crate) use local::{LocalPackage, read_manifest};
 pub(crate) use platform::Triple;
 pub(crate) use selection::{Selection, has_products, has_static_library};

@@ -86,7 +86,7 @@ impl Rebuild<'_> {
         let names = record.source.inputs.keys();
         let recorded = names.flat_map(|name| Inputs::new(&project).file_of(name));
         copy.note_reads(&recorded.collect::<Vec<_>>())?;
-        self.match_line_ends(&project, &copy)?;
+        let line_ends = self.match_line_ends(&project, &copy)?;
         // A file that is missing now may yet be written by a build script.
         let changed = self.unmatched_inputs(&project).changed;
         if !changed.is_empty() {
@@ -116,7 +116,11 @@ impl Rebuild<'_> {
             start,
             unconfirmed: &unconfirmed,
         };
-        self.build(&attempt, &mut copy)
+        let mut check = self.build(&attempt, &mut copy)?;
+        if let SourceCheck::Rebuilt(outcome) = &mut check {
+            outcome.line_ends = line_ends;
+        }
+        Ok(check)
     }
 
     fn build(&self, attempt: &Attempt<'_>, copy: &mut SourceCopy) -> Result<SourceCheck> {

@@ -6,6 +6,7 @@ use super::causes::Reason;
 use super::compare::{Circumstance, Difference};
 use crate::diff::{Change, Verdict};
 use crate::error::Failure;
+use crate::project::Converted;
 
 /// What a rebuild showed. Its fields are those of `--json`.
 #[derive(Debug, Serialize)]
@@ -25,6 +26,9 @@ pub(crate) struct Outcome {
     pub changes: Vec<Change>,
     /// Of a wrong source, the files that show it.
     pub sources: Vec<String>,
+    /// How many source files were given other line ends, to match the record's digests.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub line_ends: Option<Converted>,
     /// Set unless the artifact passes.
     #[serde(skip)]
     pub failure: Option<Failure>,
@@ -42,6 +46,7 @@ impl Outcome {
             differences: Vec::new(),
             changes: Vec::new(),
             sources: Vec::new(),
+            line_ends: None,
             failure: None,
         }
     }

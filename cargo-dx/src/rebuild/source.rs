@@ -9,7 +9,7 @@ use super::{Outcome, Rebuild};
 use crate::diff::Verdict;
 use crate::error::{Code, Failure, Result};
 use crate::project::origin::SourceCopy;
-use crate::project::{Project, matches_but_for_line_ends};
+use crate::project::{Converted, Project, matches_but_for_line_ends};
 use crate::release::Inputs;
 use crate::system::text::{escape, listing};
 use crate::system::units;
@@ -34,16 +34,21 @@ impl Rebuild<'_> {
         Unmatched { changed, missing }
     }
 
-    /// Gives the copy the line ends that the maker's checkout of the same files had.
-    pub(super) fn match_line_ends(&self, project: &Project, copy: &SourceCopy) -> Result<()> {
+    /// Gives the copy the line ends that the maker's checkout of the same files had. Gives what
+    /// was converted, if anything.
+    pub(super) fn match_line_ends(
+        &self,
+        project: &Project,
+        copy: &SourceCopy,
+    ) -> Result<Option<Converted>> {
         let (record, progress) = (self.record, self.context.progress());
         let digests = match record.build {
-            Some(_) if self.unmatched_inputs(project).changed.is_empty() => return Ok(()),
+            Some(_) if self.unmatched_inputs(project).changed.is_empty() => return Ok(None),
             Some(_) => &record.source.inputs,
             None => &record.files,
         };
         let Some(repository) = copy.repository() else {
-            return Ok(());
+            return Ok(None);
         };
         let wanted: HashSet<_> = digests.values().copied().collect();
         let converted = project.match_line_ends(repository, &wanted)?;
@@ -59,7 +64,7 @@ impl Rebuild<'_> {
                 units::count(converted.to_lf, "file")
             ));
         }
-        Ok(())
+        Ok((converted.to_crlf + converted.to_lf > 0).then_some(converted))
     }
 
     /// The outcome for a source in which the recorded inputs `names` are other files.

@@ -159,9 +159,12 @@ fn a_checkout_with_crlf_is_recognised_on_either_side() {
             .exits(0)
             .says("with LF, as committed");
         pack("windows").says("warning: git gave these files CRLF");
-        rebuild(&sandbox, &url(&sandbox))
+        let report = rebuild(&sandbox, &url(&sandbox))
             .exits(0)
-            .says("warning: the maker's checkout had CRLF");
+            .says("warning: the maker's checkout had CRLF")
+            .json();
+        assert!(report["line_ends"]["to_crlf"].as_u64().unwrap() > 0);
+        assert_eq!(report["line_ends"]["to_lf"], 0);
     }
     assert!(sandbox.read("windows/.gitignore").ends_with(b"\r\n"));
 
