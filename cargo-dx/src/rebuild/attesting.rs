@@ -1,5 +1,6 @@
 //! `verify --rebuild --attest`: the rebuilder's own statement, which says no more than was shown.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use dx_attest::{Resource, Role, Statement};
@@ -7,6 +8,7 @@ use dx_core::keys::SigningKey;
 use dx_core::{Bytes, Error, Sha256};
 use serde_json::json;
 
+use super::foreign::CRuntime;
 use crate::artifact::record::Record;
 use crate::artifact::{self, Artifact, attestations};
 use crate::diff::Verdict;
@@ -25,6 +27,8 @@ pub(super) struct Pass<'a> {
     pub commit: Option<&'a str>,
     /// Whether the file's record was followed, and so is confirmed.
     pub followed_record: bool,
+    /// The C runtimes that a rebuild from a record took in place of this machine's.
+    pub c_runtimes: Option<&'a BTreeMap<String, CRuntime>>,
 }
 
 /// A statement that will be written if the rebuild passes.
@@ -110,6 +114,11 @@ impl<'a> Pending<'a> {
         statement
             .circumstances
             .insert(VERDICT.into(), json!(pass.verdict));
+        if let Some(runtimes) = pass.c_runtimes.filter(|it| !it.is_empty()) {
+            statement
+                .circumstances
+                .insert("c_runtimes".into(), json!(runtimes));
+        }
         attestations::add(&self.destination, &statement, self.key)?;
         Ok(self.destination)
     }

@@ -119,6 +119,7 @@ impl Rebuild<'_> {
         let mut check = self.build(&attempt, &mut copy)?;
         if let SourceCheck::Rebuilt(outcome) = &mut check {
             outcome.line_ends = line_ends;
+            outcome.c_runtimes.clone_from(&runtime.taken());
         }
         Ok(check)
     }

@@ -1,9 +1,12 @@
 //! The result of a rebuild.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::causes::Reason;
 use super::compare::{Circumstance, Difference};
+use super::foreign::CRuntime;
 use crate::diff::{Change, Verdict};
 use crate::error::Failure;
 use crate::project::Converted;
@@ -29,6 +32,9 @@ pub(crate) struct Outcome {
     /// How many source files were given other line ends, to match the record's digests.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub line_ends: Option<Converted>,
+    /// The products that were linked against a C runtime other than this machine's, each with that one.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub c_runtimes: BTreeMap<String, CRuntime>,
     /// Set unless the artifact passes.
     #[serde(skip)]
     pub failure: Option<Failure>,
@@ -47,6 +53,7 @@ impl Outcome {
             changes: Vec::new(),
             sources: Vec::new(),
             line_ends: None,
+            c_runtimes: BTreeMap::new(),
             failure: None,
         }
     }

@@ -370,6 +370,10 @@ impl Verification {
             verdict,
             commit: commit.as_deref().filter(|_| is_confirmed),
             followed_record,
+            c_runtimes: match &self.source {
+                Some(SourceCheck::Rebuilt(it)) => Some(&it.c_runtimes),
+                _ => None,
+            },
         };
         self.failure().is_none().then_some(pass)
     }

@@ -1,8 +1,10 @@
 //! The same means for an artifact that has a record: where it was packed on another distribution,
 //! its products are linked again against the maker's C runtime.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use dx_binary::{Elf, Runtime, Sysroot};
 use dx_core::IoContext;
@@ -20,6 +22,7 @@ use crate::system::toolchain::Toolchain;
 pub(crate) struct OtherRuntime<'a> {
     binaries: Vec<Binary>,
     sysroots: &'a [Sysroot],
+    taken: Mutex<BTreeMap<String, CRuntime>>,
 }
 
 impl<'a> OtherRuntime<'a> {
@@ -41,7 +44,16 @@ impl<'a> OtherRuntime<'a> {
         if !binaries.is_empty() {
             LinkLine::keep_in(target_directory)?;
         }
-        Ok(Self { binaries, sysroots })
+        Ok(Self {
+            binaries,
+            sysroots,
+            taken: Mutex::default(),
+        })
+    }
+
+    /// The runtime of each product that has been replaced, by the name of its file.
+    pub fn taken(&self) -> MutexGuard<'_, BTreeMap<String, CRuntime>> {
+        self.taken.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Replaces each product by its link against the maker's runtime, where that gives the build id
@@ -63,6 +75,9 @@ impl<'a> OtherRuntime<'a> {
                         format_args!("{} against another C runtime: {runtime}", product.name),
                     );
                     fs::write(&product.path, bytes).cannot("write", &product.path)?;
+                    let name = product.path.file_name().unwrap_or_default();
+                    self.taken()
+                        .insert(name.to_string_lossy().into_owned(), runtime);
                     break;
                 }
             }

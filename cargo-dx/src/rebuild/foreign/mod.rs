@@ -27,6 +27,7 @@ use dx_binary::Sysroot;
 
 pub(crate) use adopt::OtherRuntime;
 pub(crate) use archive::{FileOutcome, Status};
+pub(crate) use link::CRuntime;
 pub(crate) use outcome::{BinaryOutcome, Outcome};
 pub(crate) use wrapper::run_if_called;
 
