@@ -29,6 +29,9 @@ const PASSED_ON: [&str; 6] = [
     "WINEPREFIX",
 ];
 
+/// Each run has a directory in the target directory, named with this and a random ending.
+pub(super) const PLACE_PREFIX: &str = "dx-run-";
+
 /// Runs the binaries of one build.
 pub(super) struct Programs<'a> {
     request: &'a Request<'a>,
@@ -138,7 +141,7 @@ impl<'a> Programs<'a> {
     fn run(&self, program: &Program, generator: &Generator, to: &Destination) -> Result<Vec<Item>> {
         let parent = self.request.target_directory;
         let place = tempfile::Builder::new()
-            .prefix("dx-run-")
+            .prefix(PLACE_PREFIX)
             .tempdir_in(parent);
         // It goes with the target directory, after its files have been packed.
         let place = place.cannot("write to", parent)?.keep();
@@ -224,9 +227,13 @@ impl<'a> Programs<'a> {
         for item in items {
             if self.request.is_revealed_by(item)? {
                 let message = format!("`{}` would hold a path of this build", item.path());
-                return Err(failed(message).with_hint(
-                    "no rebuild could match it; the program must not print where it is, where it runs or its home directory",
-                ));
+                let paths = match self.options.hermetic {
+                    true => "where it runs",
+                    false => "where it is, where it runs or its home directory",
+                };
+                return Err(failed(message).with_hint(format!(
+                    "no rebuild could match it; the program must not print {paths}"
+                )));
             }
         }
         Ok(())

@@ -140,9 +140,13 @@ impl Request<'_> {
             .map_or(Ok(()), |_| placement::check(self))
     }
 
-    /// Whether `item` has the path of the target directory, which exists only during the build.
+    /// Whether `item` has a path that differs in each build. That is the target directory, unless the
+    /// build is hermetic: then it is only the directory in which a generator runs.
     fn is_revealed_by(&self, item: &Item) -> Result<bool> {
-        let local = crate::build::hermetic::as_seen(self.target_directory);
+        let mut local = crate::build::hermetic::as_seen(self.target_directory);
+        if self.build.as_ref().is_some_and(|it| it.hermetic) {
+            local.push(generate::PLACE_PREFIX);
+        }
         let local = local.as_os_str().as_encoded_bytes();
         Ok(memchr::memmem::find(&item.content().bytes()?, local).is_some())
     }
