@@ -126,7 +126,7 @@ impl Build<'_> {
         }
 
         let remap = Remap::new(self.project, self.target_directory);
-        let staged = hermetic::Staged::of(self);
+        let staged = hermetic::Staged::of(self)?;
         if staged.is_none() {
             c_flags::add(&mut command, self, &remap)?;
         }
@@ -148,9 +148,9 @@ impl Build<'_> {
 
     /// Runs [`command`](Self::command), which the caller may have changed.
     pub fn run(&self, mut command: Command) -> Result<Built> {
+        let staged = hermetic::Staged::of(self)?;
         let mut cargo = Supervised::spawn(command.stdin(Stdio::null()).stdout(Stdio::piped()))
             .map_err(|error| Failure::from(error).context("cannot run cargo"))?;
-        let staged = hermetic::Staged::of(self);
         let built = cargo
             .child
             .stdout

@@ -178,7 +178,7 @@ pub(crate) fn confine(
     program: &Path,
     directory: &Path,
 ) -> Result<Option<Command>> {
-    let staged = Staged::of(build);
+    let staged = Staged::of(build)?;
     staged
         .map(|it| it.confine_program(program, directory))
         .transpose()

@@ -59,10 +59,14 @@ pub(in crate::build) struct Staged<'a> {
 }
 
 impl<'a> Staged<'a> {
-    pub fn of(build: &'a Build<'a>) -> Option<Self> {
-        let here = Layout::around(build.target_directory).filter(|_| build.options.hermetic)?;
-        let plan = Plan::read(&here).ok()?;
-        Some(Self { build, here, plan })
+    /// `None` if `build` is on no stage. Without its plan, one that is would not be confined.
+    pub fn of(build: &'a Build<'a>) -> Result<Option<Self>> {
+        let here = Layout::around(build.target_directory).filter(|_| build.options.hermetic);
+        let Some(here) = here else {
+            return Ok(None);
+        };
+        let plan = Plan::read(&here).cannot("read", here.plan())?;
+        Ok(Some(Self { build, here, plan }))
     }
 
     /// The command that does what `usual` does, in the fixed place and with none of our environment.
