@@ -103,7 +103,7 @@ impl Stage {
         let overrides = Overrides {
             rustc: Some(toolchain.version.clone()),
             cargo_home: Some(here.cargo_home()),
-            ..Overrides::default()
+            recipe: Some(build.recipe),
         };
         let mut project = Project::load(&sources.copy_of(&original.directory), &overrides)?;
         project.config = project.config_of(&project.config_layers)?;
