@@ -63,7 +63,7 @@ impl Place {
             Some(place) => place,
             None => Self::shared(parent, progress).map_err(with_hint)?,
         };
-        place.refuse_steering()?;
+        refuse_steering(&place.layout)?;
         let root = &place.layout.0;
         fs::create_dir_all(root).cannot("create", root)?;
         #[cfg(unix)]
@@ -159,22 +159,22 @@ impl Place {
             _lock: lock,
         })
     }
+}
 
-    /// Cargo and rustup obey these files in any directory above a project. A toolchain file can name
-    /// programs to run, and anyone may put one in [`PARENT`].
-    fn refuse_steering(&self) -> Result<()> {
-        let names = [".cargo/config.toml", ".cargo/config", "Cargo.toml"];
-        let above = self.layout.0.ancestors();
-        let for_cargo = above.flat_map(|directory| names.map(|name| directory.join(name)));
-        let for_rustup = ["rust-toolchain", "rust-toolchain.toml"];
-        let mut obeyed = for_cargo.chain(for_rustup.map(|name| Path::new(PARENT).join(name)));
-        // A link that leads nowhere now may lead somewhere when cargo follows it.
-        let found = obeyed.find(|file| file.symlink_metadata().is_ok());
-        found.map_or(Ok(()), |file| {
-            let message = format!("`{}` would steer the build", file.display());
-            Err(Failure::new(Code::NotHermetic, message).with_hint("move it out of the way"))
-        })
-    }
+/// Cargo and rustup obey these files in any directory above a project. A toolchain file can name
+/// programs to run, and anyone may put one in [`PARENT`], also while a build runs.
+pub(super) fn refuse_steering(layout: &Layout) -> Result<()> {
+    let names = [".cargo/config.toml", ".cargo/config", "Cargo.toml"];
+    let above = layout.0.ancestors();
+    let for_cargo = above.flat_map(|directory| names.map(|name| directory.join(name)));
+    let for_rustup = ["rust-toolchain", "rust-toolchain.toml"];
+    let mut obeyed = for_cargo.chain(for_rustup.map(|name| Path::new(PARENT).join(name)));
+    // A link that leads nowhere now may lead somewhere when cargo follows it.
+    let found = obeyed.find(|file| file.symlink_metadata().is_ok());
+    found.map_or(Ok(()), |file| {
+        let message = format!("`{}` would steer the build", file.display());
+        Err(Failure::new(Code::NotHermetic, message).with_hint("move it out of the way"))
+    })
 }
 
 fn taken(outer: &Path) -> Failure {
@@ -214,5 +214,20 @@ impl Drop for Umask {
     fn drop(&mut self) {
         // SAFETY: `umask` takes no pointers and cannot fail.
         unsafe { libc::umask(self.0) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_configuration_above_the_place_is_named() {
+        let parent = tempfile::tempdir().unwrap();
+        let file = parent.path().join(".cargo/config.toml");
+        fs::create_dir(parent.path().join(".cargo")).unwrap();
+        fs::write(&file, "").unwrap();
+        let failure = refuse_steering(&Layout::below(parent.path())).unwrap_err();
+        assert!(failure.message().contains(&*file.to_string_lossy()));
     }
 }

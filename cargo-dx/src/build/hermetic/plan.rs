@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::inputs::system::Declared;
 use super::layout::Layout;
-use super::place::Entrance;
+use super::place::{Entrance, refuse_steering};
 use super::target::Platform;
 use super::{World, diagnosis};
 use crate::build::{Build, Built, set_umask};
@@ -130,8 +130,10 @@ impl<'a> Staged<'a> {
         Built::read(text.as_bytes(), build.packages)
     }
 
-    /// Fails if the build was stopped by what we withhold, or took what it should not have.
+    /// Fails if the build was stopped by what we withhold, took what it should not have, or may have
+    /// been steered by a file that was not there when it began.
     pub fn judge(&self, has_succeeded: bool) -> Result<()> {
+        refuse_steering(&self.here).map_err(|it| it.context("a file appeared during the build"))?;
         diagnosis::judge(&self.plan, self.build, &self.here, has_succeeded)
     }
 }
