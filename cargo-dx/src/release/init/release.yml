@@ -87,6 +87,9 @@ jobs:
             cargo-dx sign "${checksum%.sha256}" --key env:DX_SIGNING_KEY --minisign --attest
           done
           cat ./*.sha256 > SHA256SUMS
+          for record in *.dx.json; do
+            if [ -e "$record" ]; then sha256sum -- "$record" >> SHA256SUMS; fi
+          done
       - uses: actions/upload-artifact@v4
         with:
           name: signed

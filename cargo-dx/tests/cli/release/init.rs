@@ -109,6 +109,8 @@ fn it_follows_what_the_project_has() {
 
     // The workflow's own scripts, run as its jobs would run them.
     sandbox.commit(".").dx("keygen target/key").exits(0);
+    // As another job would bring it, beside a bare executable.
+    sandbox.write("target/dist/bare.dx.json", "{}");
     let host = host(&sandbox);
     let plugins = std::path::Path::new(env!("CARGO_BIN_EXE_cargo-dx"))
         .parent()
@@ -136,7 +138,8 @@ fn it_follows_what_the_project_has() {
         entries(&sandbox, &file),
         ["CHANGELOG.md", "man/tool.1", "tool"]
     );
-    sandbox.run("target/dist", "sha256sum -c SHA256SUMS");
+    let checked = sandbox.run("target/dist", "sha256sum -c SHA256SUMS").stdout;
+    assert!(checked.contains("bare.dx.json") && checked.contains(".tar.xz"));
     sandbox
         .dx(&format!("verify {file} --key target/key.pub"))
         .exits(0);
