@@ -1,5 +1,6 @@
 //! Accounting for each file of an archive that someone else made.
 
+mod layout;
 mod packaging;
 
 use std::collections::HashMap;
@@ -11,9 +12,10 @@ pub(super) use packaging::Package;
 
 use super::BinaryOutcome;
 use super::source::Source;
-use crate::artifact::binaries::{Binary, file_name};
+use crate::artifact::binaries::Binary;
 use crate::diff::Verdict;
 use crate::error::Result;
+use layout::Layout;
 use packaging::Packaging;
 
 #[derive(Debug, Serialize)]
@@ -73,6 +75,7 @@ pub(super) fn account_for(
         by_size.entry(file.content().len()).or_default().push(file);
     }
     let packaging = Packaging::new(tree, binaries, package, source);
+    let layout = Layout::new(&files, &source.top, package.dist_info.as_deref());
     let status = |item: &Item| -> Result<Status> {
         if is_binary(item) {
             return Ok(Status::Unexplained { inert: false });
@@ -82,7 +85,7 @@ pub(super) fn account_for(
             let is_same_kind =
                 (file.kind() == EntryKind::Symlink) == (item.kind() == EntryKind::Symlink);
             let is_copy = is_same_kind
-                && may_be_copy(item.path(), file.path())
+                && layout.may_be_copy(item.path().as_str(), file.path().as_str())
                 && file.content().sha256()? == sha256;
             if is_copy && !source.is_stray(file.path().as_str()) {
                 return Ok(Status::Source {
@@ -110,17 +113,5 @@ pub(super) fn note_rebuilt(files: &mut [FileOutcome], binaries: &[BinaryOutcome]
         {
             file.status = Status::Rebuilt;
         }
-    }
-}
-
-/// A file of the source under another name could do what the source never meant it to, such as a
-/// test's `__init__.py` in place of the package's.
-fn may_be_copy(packed: &EntryPath, original: &EntryPath) -> bool {
-    let (name, own_name) = (file_name(packed), file_name(original));
-    match name.rsplit_once('.').map(|it| it.1) {
-        Some("py" | "pth") => format!("/{original}").ends_with(&format!("/{packed}")),
-        Some("pyi") => own_name.ends_with(".pyi"),
-        _ if packed.as_str().ends_with(".dist-info/METADATA") => original.as_str() == "PKG-INFO",
-        _ => name == own_name,
     }
 }

@@ -47,7 +47,7 @@ pub(in super::super) struct Package {
     pub wheel_tag: Option<String>,
     pub version: Option<String>,
     /// A wheel's directory of metadata.
-    dist_info: Option<String>,
+    pub(super) dist_info: Option<String>,
 }
 
 impl Package {
