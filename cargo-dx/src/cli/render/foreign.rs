@@ -102,14 +102,18 @@ pub(crate) fn show(outcome: &Outcome, file: &Path, shell: &Shell) -> Result<()> 
         .iter()
         .filter(|it| matches!(it.status, Status::Unexplained { .. }));
     let words = match (is_archive, inert.count()) {
-        (false, _) => format!("{file} is bit for bit what the source gives"),
+        (false, _) => format!("{file} is what the source gives"),
         (true, 0) => format!("every file of {file} comes from the source"),
         (true, count) => format!(
             "every file of {file} comes from the source, but for {} that nothing runs or acts on",
             units::count(count, "description")
         ),
     };
-    shell.status("Identical", words);
+    // Those bytes are the maker's, and no source vouches for them.
+    shell.status(
+        "Identical",
+        format_args!("{words}, given the C runtime and any directory names shown above"),
+    );
     Ok(())
 }
 
