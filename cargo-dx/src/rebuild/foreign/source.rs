@@ -33,6 +33,8 @@ pub(super) struct Source {
     pub commit: Option<String>,
     /// Whether files that git does not track lie among those of `top`.
     may_have_strays: bool,
+    /// Whether `top` is a directory without git, where nothing tells which files are the project's.
+    pub is_plain: bool,
 }
 
 impl Source {
@@ -100,6 +102,7 @@ impl Source {
                 .map_or_else(|| Project::directory_above(from), |_| paths::resolve(from))
         };
         Ok(Self {
+            is_plain: repository.is_none(),
             may_have_strays: repository.is_some() && commit.is_none(),
             top: repository.map_or_else(original, |it| Ok(it.top))?,
             named_package: manifest.as_deref().and_then(package_at),
@@ -123,6 +126,7 @@ impl Source {
             top,
             commit,
             may_have_strays: false,
+            is_plain: false,
         })
     }
 

@@ -3,7 +3,7 @@
 mod layout;
 mod packaging;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use dx_core::{EntryKind, EntryPath, Item, Tree};
 use serde::Serialize;
@@ -66,11 +66,18 @@ pub(super) fn account_for(
     } else {
         source.files()?
     };
+    let mut unpacked = HashSet::new();
+    if source.is_plain {
+        let packed: Vec<_> = items().map(|it| it.path().as_str()).collect();
+        let present = files.items().iter().map(|it| it.path().as_str());
+        unpacked = unpacked_copies(&packed, &present.collect());
+    }
     let mut by_size = HashMap::<_, Vec<_>>::new();
     for file in files
         .items()
         .iter()
         .filter(|file| file.kind() != EntryKind::Directory)
+        .filter(|file| !unpacked.contains(file.path().as_str()))
     {
         by_size.entry(file.content().len()).or_default().push(file);
     }
@@ -113,5 +120,33 @@ pub(super) fn note_rebuilt(files: &mut [FileOutcome], binaries: &[BinaryOutcome]
         {
             file.status = Status::Rebuilt;
         }
+    }
+}
+
+/// Those of `present` that are the archive itself, unpacked: some directory has all of its paths.
+fn unpacked_copies(packed: &[&str], present: &HashSet<&str>) -> HashSet<String> {
+    let places = present
+        .iter()
+        .filter_map(|it| it.strip_suffix(*packed.first()?));
+    let copy_at = |place: &str| -> Option<Vec<String>> {
+        let paths = packed.iter().map(|path| format!("{place}{path}"));
+        paths
+            .map(|path| present.contains(path.as_str()).then_some(path))
+            .collect()
+    };
+    places.filter_map(copy_at).flatten().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unpacked_archive_is_no_part_of_the_source() {
+        let present = HashSet::from(["a.js", "look/a.js", "look/a.so"]);
+        assert_eq!(
+            unpacked_copies(&["a.js", "a.so"], &present),
+            HashSet::from(["look/a.js".to_owned(), "look/a.so".to_owned()])
+        );
     }
 }
