@@ -1,6 +1,7 @@
 //! Accounting for each file of an archive that someone else made.
 
 mod layout;
+mod marker;
 mod packaging;
 
 use std::collections::{HashMap, HashSet};

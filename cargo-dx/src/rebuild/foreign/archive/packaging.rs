@@ -8,7 +8,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use dx_core::{EntryKind, Item, Tree};
 use serde_json::Value;
 
-use super::Status;
+use super::{Status, marker};
 use crate::artifact::binaries::{self, Binary, file_name};
 use crate::rebuild::foreign::source::{Source, read_toml};
 
@@ -205,23 +205,30 @@ impl<'a> Packaging<'a> {
             .project
             .get("optional-dependencies")
             .and_then(|it| it.as_table());
-        let lists = self
-            .project
-            .get("dependencies")
-            .into_iter()
-            .chain(optional.into_iter().flat_map(|it| it.values()));
-        let declared = lists
-            .filter_map(|it| it.as_array())
-            .flatten()
-            .filter_map(|it| it.as_str());
-        let declared: BTreeSet<_> = declared.map(requirement).collect();
+        let required = self.project.get("dependencies").map(|it| (None, it));
+        let extras = optional.into_iter().flatten();
+        let lists = extras.map(|(extra, list)| (Some(extra.as_str()), list));
+        let mut declared = Vec::new();
+        for (extra, list) in lists.chain(required) {
+            let lines = list.as_array().into_iter().flatten();
+            let lines = lines.filter_map(|it| it.as_str());
+            declared.extend(lines.map(|it| (requirement(it), extra, marker::of(it).is_some())));
+        }
+        let is_declared = |line: &str| {
+            let (wanted, condition) = (requirement(line), marker::of(line));
+            let same = || declared.iter().filter(|it| it.0 == wanted);
+            let extras: Vec<_> = same().filter_map(|it| it.1).collect();
+            // Maturin respells conditions, so only their presence can be compared.
+            same().any(|it| it.1.is_none() && (!it.2 || condition.is_some()))
+                || condition.is_some_and(|it| marker::needs_extra(it, &extras))
+        };
         // A lone carriage return ends a line for pip, and not for every other installer.
         let text = text.replace("\r\n", "\n");
         [text.replace('\r', "\n"), text].iter().all(|text| {
             let head = text.split("\n\n").next().unwrap_or_default();
             // A header can go on in the next line.
             let head = head.replace("\n ", " ").replace("\n\t", " ");
-            headers(&head, "Requires-Dist").all(|it| declared.contains(&requirement(it)))
+            headers(&head, "Requires-Dist").all(is_declared)
         })
     }
 
@@ -322,5 +329,30 @@ mod tests {
         assert!(packaging.has_declared_requirements("Name: a\r\n\r\nRequires-Dist: b\r\n"));
         assert!(!packaging.has_declared_requirements("Name: a\rRequires-Dist: b\n"));
         assert!(!packaging.has_declared_requirements("Name: a\r\rc\nRequires-Dist: b\n"));
+    }
+
+    #[test]
+    fn an_extra_stays_optional() {
+        let project = "dependencies = ['a; os_name == \"nt\"']\noptional-dependencies.dev = ['b']";
+        let packaging = Packaging {
+            tree: &Tree::default(),
+            binaries: &[],
+            package: &Package::default(),
+            project: project.parse::<toml::Table>().unwrap().into(),
+        };
+        for (line, expected) in [
+            ("a ; os_name == 'nt'", true),
+            ("a", false),
+            ("b ; extra == 'dev'", true),
+            ("b", false),
+            ("b ; os_name != 'nt'", false),
+        ] {
+            let text = format!("Requires-Dist: {line}\n");
+            assert_eq!(
+                packaging.has_declared_requirements(&text),
+                expected,
+                "{line}"
+            );
+        }
     }
 }
