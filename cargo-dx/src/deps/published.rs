@@ -34,6 +34,17 @@ pub(super) struct CrateFile {
 }
 
 impl PublishedCrate {
+    /// Whether `artifact` has a manifest at its top, and is named or laid out as a crate.
+    pub fn is_one(artifact: &Artifact) -> Result<bool> {
+        let has = |name: &str| -> Result<bool> {
+            Ok(artifact
+                .read_member(name, convert::MAX_MANIFEST_LEN)?
+                .is_some())
+        };
+        let is_named_so = artifact.path.extension().is_some_and(|it| it == "crate");
+        Ok((is_named_so || has(ORIGINAL_MANIFEST)?) && has(MANIFEST)?)
+    }
+
     /// `None` if `artifact` has no manifest at its top.
     pub fn read(artifact: &Artifact) -> Result<Option<Self>> {
         let tree = dx_core::Spool::read(&*artifact.archive)?.without_top_folder()?;

@@ -308,7 +308,11 @@ impl Verifier<'_> {
         options: &SourceOptions,
     ) -> Result<SourceCheck> {
         let context = self.context;
-        if let Some(record) = record {
+        // A crate's publisher can add a record, and must not get a build that way. The record of an
+        // artifact of sources asks for none.
+        let asks_build = record.is_some_and(|it| it.build.is_some());
+        let is_crate = asks_build && PublishedCrate::is_one(artifact)?;
+        if let Some(record) = record.filter(|_| !is_crate) {
             if options.foreign.steers_search() {
                 return Err(Failure::usage(
                     "its record says how to build it, so no selection or recipe can be given",
