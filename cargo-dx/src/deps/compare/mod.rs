@@ -53,6 +53,7 @@ pub(super) struct Comparison<'a> {
     /// How the manifest and the lock file differ, as lines of facts.
     generated: Vec<Generated<'a>>,
     notes: Vec<String>,
+    has_open_registry: bool,
     gap: Option<Failure>,
 }
 
@@ -79,6 +80,8 @@ pub(super) struct Findings {
     pub notes: Vec<String>,
     /// Whether the manifest differs in more than its description of the crate.
     pub manifest_affects_build: bool,
+    /// Whether the crate names a registry that the repository cannot confirm.
+    pub has_open_registry: bool,
     /// Why a part could not be compared, or a difference not shown.
     pub gap: Option<Failure>,
 }
@@ -108,7 +111,13 @@ pub(super) fn compare<'a>(
     }
     let notes = &mut comparison.notes;
     let generated = [
-        manifest::compare(published, package, era, notes),
+        manifest::compare(
+            published,
+            package,
+            era,
+            notes,
+            &mut comparison.has_open_registry,
+        ),
         lock::compare(published, package, notes),
     ];
     for generated in generated {
@@ -200,6 +209,7 @@ impl<'a> Comparison<'a> {
             harmless: Vec::new(),
             notes: self.notes,
             manifest_affects_build: self.generated.iter().any(|it| it.affects_build),
+            has_open_registry: self.has_open_registry,
             gap: self.gap,
         };
         let shown = self.pairs.iter();

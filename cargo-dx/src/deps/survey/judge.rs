@@ -263,7 +263,7 @@ impl Judge<'_> {
         }
         notes.extend(remarks::on_harmless(&findings.harmless));
         notes.append(&mut findings.notes);
-        let outcome = Outcome {
+        let mut outcome = Outcome {
             verdict: match (differences.is_empty(), findings.harmless.is_empty()) {
                 (false, _) => Standing::Differs,
                 (true, false) => Standing::Harmless,
@@ -281,6 +281,12 @@ impl Judge<'_> {
             harmless: findings.harmless,
             notes,
         };
+        if findings.has_open_registry && outcome.verdict != Standing::Differs {
+            outcome.verdict = Standing::Unchecked;
+            outcome.obstacle = Some(Obstacle::Registry);
+            outcome.reason =
+                Some("it depends on a registry whose URL its repository does not give".into());
+        }
         Ok((outcome, findings.gap))
     }
 }

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::system::cache;
 
 /// Raise it with any change that could give a crate another verdict.
-const RULES: u32 = 2;
+const RULES: u32 = 3;
 
 pub(super) struct Memory {
     directory: PathBuf,

@@ -108,6 +108,8 @@ pub(crate) enum Obstacle {
     Checksum,
     Unreadable,
     NotInRepository,
+    /// A dependency comes from a registry whose URL only the crate gives.
+    Registry,
     /// The repository's URL may not be used.
     Url,
     NoRepository,

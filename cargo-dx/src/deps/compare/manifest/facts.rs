@@ -27,6 +27,8 @@ pub(super) struct Differences {
     pub keys: Vec<String>,
     /// A line for each fact: the repository's, and the crate's.
     pub sides: [Vec<String>; 2],
+    /// Whether the crate names a registry that the repository cannot confirm.
+    pub has_open_registry: bool,
 }
 
 impl Fact {
@@ -98,10 +100,13 @@ impl Facts {
         for key in BTreeSet::from_iter(self.0.keys().chain(found.0.keys())) {
             let (ours, theirs) = (self.0.get(key), found.0.get(key));
             match (ours, theirs.map(|fact| &fact.value)) {
-                (Some(ours), Some(value)) if ours.is_open => notes.push(format!(
-                    "the repository does not say where a registry is; the crate has {}",
-                    escape(&format!("{key} = {value}"))
-                )),
+                (Some(ours), Some(value)) if ours.is_open => {
+                    differences.has_open_registry = true;
+                    notes.push(format!(
+                        "the repository does not say where a registry is; the crate has {}",
+                        escape(&format!("{key} = {value}"))
+                    ));
+                }
                 (Some(ours), Some(value)) if ours.value == *value => {}
                 (Some(ours), Some(value)) if ours.others.contains(value) => {}
                 (Some(ours), None) if ours.since == Era::NEVER => {}

@@ -60,6 +60,7 @@ pub(super) fn compare<'a>(
     package: &Package,
     era: Era,
     notes: &mut Vec<String>,
+    has_open_registry: &mut bool,
 ) -> Result<Option<Generated<'a>>> {
     let file = published.files.get(MANIFEST);
     let Some(file) = file.filter(|_| published.has_generated_manifest()) else {
@@ -68,6 +69,7 @@ pub(super) fn compare<'a>(
     let expected = Reader::read(published, Some(package), era)?;
     let found = Reader::read(published, None, era)?;
     let differences = expected.hold(&found, era, notes);
+    *has_open_registry = differences.has_open_registry;
     let is_descriptive = |key: &String| DESCRIPTIVE.iter().any(|it| key.starts_with(it));
     Ok((!differences.keys.is_empty()).then(|| Generated {
         file,
