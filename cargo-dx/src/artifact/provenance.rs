@@ -42,12 +42,18 @@ struct GitInfo {
 impl Provenance {
     /// `None` if `artifact` has no package manifest at its top.
     pub fn of(artifact: &Artifact) -> Result<Option<Self>> {
-        let read = |name| artifact.read_member(name, convert::MAX_MANIFEST_LEN);
-        let manifest = read(MANIFEST)?.and_then(|bytes| parse_manifest(&bytes).ok());
-        match manifest.filter(|manifest| package_of(manifest).is_some()) {
-            Some(manifest) => Self::new(&manifest, read(VCS_INFO)?.as_deref()).map(Some),
-            None => Ok(None),
-        }
+        let Some(manifest) = manifest_in(artifact)? else {
+            return Ok(None);
+        };
+        let vcs_info = artifact.read_member(VCS_INFO, convert::MAX_MANIFEST_LEN)?;
+        Self::new(&manifest, vcs_info.as_deref()).map(Some)
+    }
+
+    /// What the manifest alone claims.
+    pub fn of_manifest(artifact: &Artifact) -> Result<Option<Self>> {
+        manifest_in(artifact)?
+            .map(|it| Self::new(&it, None))
+            .transpose()
     }
 
     pub fn new(manifest: &Table, vcs_info: Option<&[u8]>) -> Result<Self> {
@@ -74,6 +80,12 @@ impl Provenance {
             dirty: vcs.git.dirty,
         })
     }
+}
+
+fn manifest_in(artifact: &Artifact) -> Result<Option<Table>> {
+    let bytes = artifact.read_member(MANIFEST, convert::MAX_MANIFEST_LEN)?;
+    let manifest = bytes.and_then(|bytes| parse_manifest(&bytes).ok());
+    Ok(manifest.filter(|manifest| package_of(manifest).is_some()))
 }
 
 pub(crate) fn parse_manifest(bytes: &[u8]) -> Result<Table, String> {

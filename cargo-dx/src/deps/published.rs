@@ -23,7 +23,7 @@ pub(crate) struct PublishedCrate {
     pub(super) provenance: Provenance,
     /// By their paths inside the top folder.
     pub(super) files: BTreeMap<String, CrateFile>,
-    /// Why cargo may unpack other files than these, if it may. Such a crate cannot pass.
+    /// Why it cannot pass whatever its files are, such as that cargo may unpack other files than these.
     pub(super) hazard: Option<String>,
 }
 
@@ -47,6 +47,15 @@ impl PublishedCrate {
 
     /// `None` if `artifact` has no manifest at its top.
     pub fn read(artifact: &Artifact) -> Result<Option<Self>> {
+        Self::read_as(artifact, false)
+    }
+
+    /// Takes an unusable `.cargo_vcs_info.json` for a hazard, so that the files can still be compared.
+    pub(super) fn read_leniently(artifact: &Artifact) -> Result<Option<Self>> {
+        Self::read_as(artifact, true)
+    }
+
+    fn read_as(artifact: &Artifact, is_lenient: bool) -> Result<Option<Self>> {
         let tree = dx_core::Spool::read(&*artifact.archive)?.without_top_folder()?;
         let generated = |name: &str| -> Result<_> {
             match tree.get(name) {
@@ -67,7 +76,14 @@ impl PublishedCrate {
         generated(LOCK_FILE)?;
         let manifest =
             provenance::parse_manifest(&manifest).map_err(|fault| unusable(MANIFEST, fault))?;
-        let provenance = Provenance::new(&manifest, generated(VCS_INFO)?.as_deref())?;
+        let claimed = generated(VCS_INFO).and_then(|it| Provenance::new(&manifest, it.as_deref()));
+        let (provenance, fault) = match claimed {
+            Err(fault) if is_lenient => (
+                Provenance::new(&manifest, None)?,
+                Some(fault.message().to_owned()),
+            ),
+            claimed => (claimed?, None),
+        };
         let package =
             package_of(&manifest).ok_or_else(|| unusable(MANIFEST, "it has no [package]"))?;
         let text = |key| package.get(key).and_then(toml::Value::as_str);
@@ -77,7 +93,9 @@ impl PublishedCrate {
         let mut hazards = artifact.archive.hazards()?.into_iter();
         let hazard = hazards.find(|it| !it.starts_with("mode "));
         Ok(Some(Self {
-            hazard: hazard.map(|it| format!("cargo may unpack it differently: {it}")),
+            hazard: hazard
+                .map(|it| format!("cargo may unpack it differently: {it}"))
+                .or(fault),
             name: text("name").unwrap_or_default().to_owned(),
             version: text("version").unwrap_or("0.0.0").to_owned(),
             files: files

@@ -147,7 +147,7 @@ impl Judge<'_> {
         let remembered = match case.remembered.take() {
             Some(remembered) => remembered,
             None => {
-                let claims = Provenance::of(&self.open(case)?).map_err(unreadable)?;
+                let claims = Provenance::of_manifest(&self.open(case)?).map_err(unreadable)?;
                 let claims = claims.unwrap_or_default();
                 let remembered = Remembered {
                     repository: claims.repository,
@@ -295,7 +295,7 @@ impl Judge<'_> {
 fn read(artifact: &Artifact, dependency: &Dependency) -> Result<PublishedCrate> {
     let unusable = |fault: &str| Failure::from(dx_core::Error::unusable(fault.to_owned()));
     let published =
-        PublishedCrate::read(artifact)?.ok_or_else(|| unusable("it has no manifest"))?;
+        PublishedCrate::read_leniently(artifact)?.ok_or_else(|| unusable("it has no manifest"))?;
     if (&published.name, &published.version) != (&dependency.name, &dependency.version) {
         return Err(unusable(&format!(
             "its manifest is that of {}",

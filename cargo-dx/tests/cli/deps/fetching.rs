@@ -156,3 +156,15 @@ fn a_repository_is_given_up_at_the_limits() {
     assert_eq!(verdicts(&outcome.json()), ["thing unchecked unreachable"]);
     outcome.says("more than 1 second");
 }
+
+#[test]
+fn a_malformed_claim_of_a_commit_hides_no_difference() {
+    let world = World::new();
+    let files = [(".cargo_vcs_info.json", "{"), ("src/lib.rs", "fn g() {}\n")];
+    world
+        .commit("one", "sneaky", &format!("repository = '{FORGE}/org/one'"))
+        .publish("one", "sneaky", &files)
+        .project(&["sneaky"], "");
+    world.0.run("forge/org/one", "git tag v0.1.0");
+    assert_eq!(world.verdicts("", 1), ["sneaky differs"]);
+}
