@@ -94,12 +94,17 @@ impl Address {
         without_credentials(&self.url)
     }
 
+    /// The same for addresses that are fetched alike: from one URL, and with the same trust.
+    pub fn route(&self) -> (String, bool) {
+        (self.url.clone(), self.chooser == Chooser::Stranger)
+    }
+
     /// A file name that is the same for all spellings of one repository.
     pub fn key(&self) -> String {
         let shown = self.shown();
         let mut url = shown.trim_end_matches('/').to_owned();
         if !git::is_local(&url) {
-            url.truncate(url.trim_end_matches(".git").len());
+            url.truncate(url.strip_suffix(".git").unwrap_or(&url).len());
         }
         if url.split('/').nth(2).is_some_and(is_forge) {
             url.make_ascii_lowercase();
@@ -200,5 +205,6 @@ mod tests {
         let plain = key("https://github.com/a/b");
         assert_eq!(key("https://github.com/A/B.git"), plain);
         assert_ne!(key("https://github.com/c/b"), plain);
+        assert_ne!(key("https://github.com/a/b.git.git"), plain);
     }
 }

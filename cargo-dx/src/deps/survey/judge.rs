@@ -1,5 +1,6 @@
 //! From a locked crate to its verdict. Whatever goes wrong here costs only that crate, or that repository.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -178,8 +179,21 @@ impl Judge<'_> {
         Artifact::open(case.file()?, &options).map_err(unreadable)
     }
 
-    /// The verdicts of `cases`, which share a place.
+    /// The verdicts of `cases`, which share a clone. Each is fetched by its own spelling of the URL, so
+    /// that one that does not work costs only the crates that have it.
     pub fn group(&self, cases: &[Case<'_>], task: &dyn Task) -> Vec<CrateReport> {
+        let mut routes = BTreeMap::<_, Vec<_>>::new();
+        for case in cases {
+            let route = case.place.as_ref().map(|it| it.address().route());
+            routes.entry(route).or_default().push(case);
+        }
+        routes
+            .values()
+            .flat_map(|cases| self.at_one_place(cases, task))
+            .collect()
+    }
+
+    fn at_one_place(&self, cases: &[&Case<'_>], task: &dyn Task) -> Vec<CrateReport> {
         let Some(place) = cases.first().and_then(|case| case.place.as_ref()) else {
             return Vec::new();
         };
@@ -198,7 +212,7 @@ impl Judge<'_> {
             task.advance(1, &case.dependency.name);
             CrateReport::new(case.dependency, outcome)
         };
-        cases.iter().map(report).collect()
+        cases.iter().copied().map(report).collect()
     }
 
     /// An error is an outcome that another run might not have.
