@@ -50,7 +50,7 @@ impl Default for FetchLimits {
 /// Who chose a URL.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Chooser {
-    /// Only https is used, with no credentials, unless the user's `insteadOf` rewrites the URL.
+    /// Only https is used, with no credentials, unless the user's `insteadOf` names the host.
     Stranger,
     /// Any transport and credential helper that the user's git has is used.
     User,
@@ -100,9 +100,13 @@ impl Clones {
 
     /// What the user's `insteadOf` makes of `url`, if it applies.
     pub fn rewritten(&self, url: &str) -> Option<String> {
-        let fitting = self.rewrites.iter().filter(|it| url.starts_with(&it.0));
-        let (prefix, base) = fitting.rev().max_by_key(|(prefix, _)| prefix.len())?;
+        let (prefix, base) = self.rewrite_for(url)?;
         Some(format!("{base}{}", &url[prefix.len()..]))
+    }
+
+    fn rewrite_for(&self, url: &str) -> Option<&(String, String)> {
+        let fitting = self.rewrites.iter().filter(|it| url.starts_with(&it.0));
+        fitting.rev().max_by_key(|(prefix, _)| prefix.len())
     }
 
     /// Whether an `insteadOf` that was meant for one host also fits `url`, whose host only begins like it.
@@ -114,11 +118,13 @@ impl Clones {
     /// The clone called `name`, a plain file name. It need not exist yet.
     pub fn remote(&self, name: &str, url: &str, chooser: Chooser) -> Remote {
         let rewritten = self.rewritten(url);
+        let rewrite = self.rewrite_for(url).zip(rewritten.as_deref());
+        let is_users_host = rewrite.is_some_and(|((_, base), url)| host_start(url) < base.len());
         Remote {
             git_directory: self.directory.join(format!("{name}.git")),
             is_local: is_local(rewritten.as_deref().unwrap_or(url)),
             chooser: match chooser {
-                Chooser::Stranger if rewritten.is_some() => Chooser::User,
+                Chooser::Stranger if is_users_host => Chooser::User,
                 chooser => chooser,
             },
             url: url.to_owned(),
@@ -138,6 +144,13 @@ fn without_users(text: &str) -> String {
         *part = &whole[whole[..host_end].rfind('@').map_or(0, |at| at + 1)..];
     }
     parts.join("://")
+}
+
+/// How long the scheme and the user of `url` are. A rewrite of no more than these leaves the host to a stranger.
+fn host_start(url: &str) -> usize {
+    let start = url.find("://").map_or(0, |at| at + 3);
+    let authority = url[start..].split('/').next().unwrap_or_default();
+    start + authority.rfind('@').map_or(0, |at| at + 1)
 }
 
 fn ends_inside_host(prefix: &str, url: &str) -> bool {
@@ -375,6 +388,27 @@ mod tests {
             ("git://", "git://a.example/x", false),
         ] {
             assert_eq!(ends_inside_host(prefix, url), expected, "{prefix} {url}");
+        }
+    }
+
+    #[test]
+    fn a_rewrite_of_the_scheme_trusts_no_host() {
+        for (prefix, base, expected) in [
+            ("git://", "https://", Chooser::Stranger),
+            ("git:", "https:", Chooser::Stranger),
+            ("git://", "ssh://git@", Chooser::Stranger),
+            ("git://", "https://mirror.example/", Chooser::User),
+            ("git://a.example/", "git@a.example:", Chooser::User),
+            ("git://a.example/", "file:///mirror/", Chooser::User),
+        ] {
+            let clones = Clones {
+                directory: PathBuf::new(),
+                limits: FetchLimits::default(),
+                is_offline: true,
+                rewrites: vec![(prefix.to_owned(), base.to_owned())],
+            };
+            let remote = clones.remote("x", "git://a.example/x", Chooser::Stranger);
+            assert_eq!(remote.chooser, expected, "{base}");
         }
     }
 }
