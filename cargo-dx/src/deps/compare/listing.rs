@@ -93,8 +93,16 @@ impl Rules {
         Ok(sources)
     }
 
+    /// Whether the crate has a file that only today's reading of the patterns lets in.
+    fn were_read_as_today(&self, published: &PublishedCrate) -> bool {
+        let is_document = |path: &str| self.documents.iter().any(|(name, _)| name == path);
+        let mut paths = published.copied_files().map(|it| it.0);
+        paths
+            .any(|path| path != MANIFEST && !is_document(path) && self.admit(path) == [true, false])
+    }
+
     /// Whether an older cargo may have passed over `path`, which today's publishes.
-    fn once_skipped(&self, path: &str, published: &PublishedCrate) -> bool {
+    fn once_skipped(&self, path: &str, published: &PublishedCrate, may_be_globs: bool) -> bool {
         // Away from git, cargo walks the directory and skips hidden files.
         let is_hidden = path.split('/').any(|part| part.starts_with('.'));
         let knew_git = published.has(VCS_INFO) && self.era >= Era::EXPLICIT_TARGETS;
@@ -103,7 +111,7 @@ impl Rules {
         let is_in_old_glob = |globs: &GlobSet| ancestors(path).any(|it| globs.is_match(it));
         (is_hidden && !knew_git && (is_old || !self.is_inclusive))
             || (is_in_target && is_old)
-            || !self.admit(path)[1]
+            || (may_be_globs && !self.admit(path)[1])
             || (!self.is_inclusive && self.globs.as_ref().is_some_and(is_in_old_glob))
     }
 
@@ -126,6 +134,7 @@ pub(super) fn missing(
     let Some(top) = snapshot.find(&package.directory)? else {
         return Ok(missing);
     };
+    let may_be_globs = !rules.were_read_as_today(published);
     top.walk(|path, node| {
         let is_own = path.eq_ignore_ascii_case(MANIFEST) || path == LOCK_FILE;
         if is_own || published.has(path) {
@@ -153,7 +162,7 @@ pub(super) fn missing(
         // Old cargo also left out the lock files of other directories.
         let is_old_lock = path.ends_with("/Cargo.lock") && rules.era < Era::EXPLICIT_TARGETS;
         if !rules.admit(path)[0] {
-        } else if is_old_lock || rules.once_skipped(path, published) {
+        } else if is_old_lock || rules.once_skipped(path, published, may_be_globs) {
             excused.push(path.to_owned());
         } else {
             missing.extend(EntryPath::new(path).ok().map(|path| (path, node)));

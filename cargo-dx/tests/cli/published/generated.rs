@@ -217,3 +217,20 @@ fn a_registry_must_be_the_one_that_the_repository_configures() {
     let moved = manifest.replace("a.example", "b.example");
     verify_with(&sandbox, &moved).exits(1).says("b.example");
 }
+
+#[test]
+fn old_globs_excuse_nothing_in_a_crate_that_was_not_chosen_by_them() {
+    let sandbox = Sandbox::new();
+    let manifest = "[package]\nname = 'thing'\nversion = '0.1.0'\ninclude = ['src/']\n";
+    sandbox
+        .write("repo/Cargo.toml", manifest)
+        .write("repo/src/lib.rs", "")
+        .write("repo/src/guard.rs", "")
+        .commit("repo");
+    sandbox
+        .write(&format!("{CRATE}/Cargo.toml"), manifest)
+        .write(&format!("{CRATE}/src/lib.rs"), "");
+    sandbox.dx("pack --dir unpacked -o old.crate").exits(0);
+    let outcome = sandbox.dx("verify old.crate --rebuild --from repo");
+    outcome.exits(1).says("src/guard.rs is missing");
+}
