@@ -34,15 +34,12 @@ pub(super) struct CrateFile {
 }
 
 impl PublishedCrate {
-    /// Whether `artifact` has a manifest at its top, and is named or laid out as a crate.
+    /// Whether the user has reason to take `artifact` for a crate: it is named like one, and has a
+    /// manifest at its top. The manifest alone shows nothing, since a release may ship its own.
     pub fn is_one(artifact: &Artifact) -> Result<bool> {
-        let has = |name: &str| -> Result<bool> {
-            Ok(artifact
-                .read_member(name, convert::MAX_MANIFEST_LEN)?
-                .is_some())
-        };
         let is_named_so = artifact.path.extension().is_some_and(|it| it == "crate");
-        Ok((is_named_so || has(ORIGINAL_MANIFEST)?) && has(MANIFEST)?)
+        let manifest = || artifact.read_member(MANIFEST, convert::MAX_MANIFEST_LEN);
+        Ok(is_named_so && manifest()?.is_some())
     }
 
     /// `None` if `artifact` has no manifest at its top.
