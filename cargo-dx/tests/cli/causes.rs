@@ -268,7 +268,9 @@ fn the_record_names_the_linker_that_ran() {
         sandbox.path("other").display(),
         std::env::var("PATH").unwrap()
     );
-    let failed = rebuild(&sandbox, &[("PATH", &path)]).exits(1);
+    // The maker has that compiler, since a known system's runtime could be linked in its place.
+    pack(&sandbox, &[("PATH", &path)]);
+    let failed = rebuild(&sandbox, &[]).exits(1);
     assert!(
         failed.stderr.find("the C toolchain differs").unwrap()
             < failed.stderr.find("Compiling").unwrap()

@@ -166,5 +166,5 @@ fn a_failed_rebuild_shows_what_differs_inside_the_binary() {
         .exits(1)
         .says("made by the-first")
         .says("made by the-other")
-        .says("cargo dx audit");
+        .says("cause[environment]: `clean-single` puts the variable MAKER");
 }

@@ -65,7 +65,9 @@ fn formats() -> Vec<String> {
         .find(|argument| argument.get_id() == "format")
         .unwrap();
     let is_left_out = |name: &str| {
-        (name == "dompkg" && !cfg!(feature = "dompkg"))
+        // A bare executable is no archive of a tree.
+        name == "bin"
+            || (name == "dompkg" && !cfg!(feature = "dompkg"))
             || (name == "cpar" && !cfg!(feature = "cpac"))
     };
     let names = format
