@@ -353,3 +353,14 @@ fn a_plain_audit_says_what_the_flag_would_mend() {
     assert_eq!(marks("std::env::var(\"NUM_JOBS\").unwrap()"), true);
     assert_eq!(marks(RACE), false);
 }
+
+#[test]
+#[ignore = "needs Zig"]
+fn a_configure_script_that_was_copied_finds_the_clock_sane() {
+    let script = r#"let check = "cd $OUT_DIR; echo >configure; echo >conftest.file; ls -t ./configure conftest.file";
+        let listed = std::process::Command::new("sh").args(["-c", check]).output().unwrap();
+        let text = String::from_utf8(listed.stdout).unwrap();
+        assert!(text.starts_with("conftest.file"), "{text}");
+        text"#;
+    dx(&app("", script), PACK).exits(0);
+}

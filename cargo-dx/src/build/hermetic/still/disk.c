@@ -73,19 +73,22 @@ static int is_hidden(const void *caller, const char *path) {
     return (is_library || is_header) && is_built_here(caller) && (errno = ENOENT);
 }
 
-/* What the build wrote has the epoch for its time, and all else is a second older. Configure scripts
- * check that a new file is newer than they are. */
-#define PIN_TIMES(modified, ...) \
+/* Automake's configure scripts write this file, and stop unless it is newer than they are. Many build
+ * scripts copy their sources first, so that both are the build's own. */
+static int is_clock_probe(const char *path) { return path && !strcmp(path, "conftest.file"); }
+
+/* What the build wrote has the epoch for its time, and all else is a second older. */
+#define PIN_TIMES(path, modified, ...) \
     ({ \
         __typeof__(modified) *times[] = {&modified, __VA_ARGS__}; \
         int is_old = modified.tv_sec * BILLION + modified.tv_nsec <= started_ns; \
         for (size_t i = 0; pins_times && i < sizeof times / sizeof *times; i++) \
-            times[i]->tv_sec = epoch - is_old, times[i]->tv_nsec = 0; \
+            times[i]->tv_sec = epoch - is_old + is_clock_probe(path), times[i]->tv_nsec = 0; \
     })
 
 static int describe(const void *caller, int at, const char *path, struct stat *into, int flags) {
     if (is_hidden(caller, path) || KERNEL(newfstatat, at, path, into, flags) < 0) return -1;
-    PIN_TIMES(into->st_mtim, &into->st_atim, &into->st_ctim);
+    PIN_TIMES(path, into->st_mtim, &into->st_atim, &into->st_ctim);
     if (pins_owner) into->st_uid = into->st_gid = USER_ID;
     return 0;
 }
@@ -109,7 +112,7 @@ DESCRIBERS(fstatat, __fxstatat, BY_BOTH, at, path, into, flags)
 
 int statx(int at, const char *path, int flags, unsigned wanted, struct statx *into) {
     if (is_hidden(CALLER, path) || kernel(SYS_statx, at, (long)path, flags, wanted, (long)into, 0) < 0) return -1;
-    PIN_TIMES(into->stx_mtime, &into->stx_atime, &into->stx_ctime, &into->stx_btime);
+    PIN_TIMES(path, into->stx_mtime, &into->stx_atime, &into->stx_ctime, &into->stx_btime);
     if (pins_times) into->stx_mask |= STATX_BTIME;
     if (pins_owner) into->stx_uid = into->stx_gid = USER_ID;
     return 0;
