@@ -76,7 +76,9 @@ fn items(json: &Path) -> Result<BTreeSet<String>> {
     let api = public_api::Builder::from_rustdoc_json(json)
         .omit_blanket_impls(true)
         .build()?;
-    let lines = api.items().map(|item| without_modules(&item.to_string()));
+    let lines = api
+        .items()
+        .map(|item| without_private_fields(without_modules(&item.to_string())));
     let mut items: BTreeSet<_> = lines.filter(|line| is_promise(line)).collect();
     let docs: Value = serde_json::from_slice(&std::fs::read(json)?)?;
     let index = docs["index"].as_object().context("it has no index")?;
@@ -98,6 +100,18 @@ fn is_promise(line: &str) -> bool {
         "::StructuralPartialEq",
     ];
     !(line.starts_with("impl") && is_incidental.iter().any(|it| line.contains(it)))
+}
+
+/// Whether a struct's private fields have names is none of its users' business.
+fn without_private_fields(line: String) -> String {
+    match line.split_once('(') {
+        Some((name, fields))
+            if name.contains("pub struct ") && fields.chars().all(|c| "_, )".contains(c)) =>
+        {
+            name.to_owned()
+        }
+        _ => line,
+    }
 }
 
 /// Shortens each path of another crate to the crate and the item. The modules between are private
