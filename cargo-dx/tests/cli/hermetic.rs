@@ -362,5 +362,5 @@ fn a_configure_script_that_was_copied_finds_the_clock_sane() {
         let text = String::from_utf8(listed.stdout).unwrap();
         assert!(text.starts_with("conftest.file"), "{text}");
         text"#;
-    dx(&app("", script), PACK).exits(0);
+    dx(&committed(app("", script)), PACK).exits(0);
 }
