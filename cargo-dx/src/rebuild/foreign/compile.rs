@@ -13,12 +13,12 @@ use super::candidates::Product;
 use super::link::ImageTools;
 use super::python::Python;
 use super::recipe::{Choices, TARGET};
-use super::source::children;
 use super::wrapper::{Compilation, LENIENT_LINK, PLAN_VARIABLE, Plan, Task};
 use crate::artifact::keys;
 use crate::error::{Code, Failure, Result};
 use crate::project::Project;
 use crate::system::context::Context;
+use crate::system::files::children;
 use crate::system::interrupt::Supervised;
 use crate::system::process;
 

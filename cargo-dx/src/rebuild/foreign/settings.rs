@@ -9,8 +9,9 @@ use serde::Deserialize;
 use toml::Value;
 
 use super::recipe::{Features, ProfileKey, is_word};
-use super::source::{Source, children, read_toml};
+use super::source::{Source, read_toml};
 use crate::project::{Project, directory_of};
+use crate::system::files::children;
 
 /// The keys that maturin and cargo-dist share, or that only one has.
 #[derive(Clone, Debug, Default, Deserialize)]

@@ -1,6 +1,5 @@
 //! The source of someone else's binary, in a scratch place: from a directory, a git URL, a crate or an sdist.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use dx_binary::Rustc;
@@ -16,6 +15,7 @@ use crate::error::{Code, Failure, Result};
 use crate::project::origin::{Claim, Origin};
 use crate::project::{Overrides, Project};
 use crate::system::context::Context;
+use crate::system::files::children;
 use crate::system::git::Repository;
 use crate::system::paths;
 use crate::system::toolchain::{RustcVersion, Toolchain};
@@ -265,12 +265,4 @@ fn check_out_tag(
         }
     }
     Ok(None)
-}
-
-/// Sorted, and empty if `directory` cannot be listed.
-pub(super) fn children(directory: &Path) -> Vec<PathBuf> {
-    let entries = fs::read_dir(directory).into_iter().flatten().flatten();
-    let mut children: Vec<_> = entries.map(|entry| entry.path()).collect();
-    children.sort();
-    children
 }
