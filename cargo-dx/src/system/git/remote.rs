@@ -72,6 +72,8 @@ pub(crate) struct Clones {
 pub(crate) struct Remote {
     git_directory: PathBuf,
     url: String,
+    /// Whether `url` has been through the user's `insteadOf`, which git must then not apply.
+    is_rewritten: bool,
     chooser: Chooser,
     is_local: bool,
     is_offline: bool,
@@ -120,14 +122,20 @@ impl Clones {
         let rewritten = self.rewritten(url);
         let rewrite = self.rewrite_for(url).zip(rewritten.as_deref());
         let is_users_host = rewrite.is_some_and(|((_, base), url)| host_start(url) < base.len());
+        let chooser = match chooser {
+            Chooser::Stranger if is_users_host => Chooser::User,
+            chooser => chooser,
+        };
+        // A rewrite of `https://` to `https://token@` would give that token to whatever host is named.
+        let plain = (rewritten.as_deref())
+            .filter(|_| chooser == Chooser::Stranger)
+            .map(without_users);
         Remote {
             git_directory: self.directory.join(format!("{name}.git")),
             is_local: is_local(rewritten.as_deref().unwrap_or(url)),
-            chooser: match chooser {
-                Chooser::Stranger if is_users_host => Chooser::User,
-                chooser => chooser,
-            },
-            url: url.to_owned(),
+            chooser,
+            is_rewritten: plain.is_some(),
+            url: plain.unwrap_or_else(|| url.to_owned()),
             is_offline: self.is_offline,
             limits: self.limits,
             spent: Cell::default(),
@@ -262,6 +270,11 @@ impl Remote {
         let mut set = |setting: &str| _ = git.args(["-c", setting]);
         set(&format!("core.hooksPath={}", no_hooks.display()));
         set(&format!("remote.dx.url={}", self.url));
+        if self.is_rewritten {
+            // The longest match wins. Git would end the key at a `=`.
+            let start = self.url.split('=').next().unwrap_or_default();
+            set(&format!("url.{start}.insteadOf={start}"));
+        }
         set(&format!("remote.dx.partialCloneFilter={FILTER}"));
         set("remote.dx.promisor=true");
         set("protocol.version=2");
@@ -409,6 +422,25 @@ mod tests {
             };
             let remote = clones.remote("x", "git://a.example/x", Chooser::Stranger);
             assert_eq!(remote.chooser, expected, "{base}");
+        }
+    }
+
+    #[test]
+    fn a_token_in_a_rewrite_of_the_scheme_reaches_no_strangers_host() {
+        let directory = tempfile::tempdir().unwrap();
+        let clones = Clones {
+            directory: directory.path().to_owned(),
+            limits: FetchLimits::default(),
+            is_offline: true,
+            rewrites: vec![("https://".to_owned(), "https://token@".to_owned())],
+        };
+        for url in ["https://a.example/x", "https://a.example/x=y"] {
+            let fetch = clones.remote("x", url, Chooser::Stranger).command(false);
+            let mut ask = Command::new("git");
+            ask.args(["-c", "url.https://token@.insteadOf=https://"])
+                .args(fetch.get_args().take_while(|it| *it != "fetch"))
+                .args(["ls-remote", "--get-url", "dx"]);
+            assert_eq!(process::text(&mut ask, CODE).unwrap().trim(), url);
         }
     }
 }
