@@ -307,6 +307,28 @@ fn dependencies_have_one_path_wherever_they_come_from() {
 
 #[test]
 #[ignore = "needs Zig"]
+fn a_git_dependency_has_one_path_in_every_cargo_home() {
+    let sandbox = app("", "far::AT.to_owned()");
+    sandbox
+        .package("far", "far", "")
+        .write(
+            "far/src/lib.rs",
+            "pub const AT: &str = env!(\"CARGO_MANIFEST_DIR\");",
+        )
+        .commit("far");
+    let url = format!("file://{}", sandbox.path("far").display());
+    let manifest = format!("[build-dependencies]\nfar = {{ git = '{url}' }}\n{QUICK}");
+    sandbox.package("app", "app", &manifest);
+    sandbox.run("app", "cargo generate-lockfile");
+    dx(sandbox.commit("app"), PACK).exits(0);
+
+    let mut rebuild = with_zig(&sandbox, "app", REBUILD);
+    rebuild.env("CARGO_HOME", sandbox.path("another home"));
+    Outcome::of(&mut rebuild).exits(0).says("Identical");
+}
+
+#[test]
+#[ignore = "needs Zig"]
 fn the_audit_finds_what_still_gets_in() {
     let _place = REAL_PLACE.lock();
     let causes = |script: &str| {
