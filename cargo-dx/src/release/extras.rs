@@ -7,9 +7,10 @@ use dx_core::{EntryKind, EntryPath, Item};
 
 use super::pattern::{Pattern, matches_nothing};
 use super::products::entry_path;
-use super::{Contents, Request};
+use super::{Contents, Request, out_dir, placement};
+use crate::build::Built;
 use crate::error::Result;
-use crate::project::{Project, directory_of, read_manifest};
+use crate::project::{Project, Settings, directory_of, read_manifest};
 use crate::system::paths;
 use crate::system::progress::Progress;
 
@@ -48,6 +49,7 @@ pub(super) fn add_documents(
             if contents.moved_sources.contains(&file) || contents.placed.contains(&name) {
                 continue;
             }
+            warn_of_link_out(&file, request.project, progress)?;
             let item = Item::from_file(name.clone(), &file)?.with_kind(EntryKind::File);
             contents.inputs.push(file);
             match contents.items.iter().find(|taken| *taken.path() == name) {
@@ -58,6 +60,24 @@ pub(super) fn add_documents(
                     .push(item.with_path(EntryPath::new(format!("doc/{}/{name}", package.name))?)),
             }
         }
+    }
+    Ok(())
+}
+
+/// A link's target is packed in its place, and may be a file that nobody meant to publish.
+fn warn_of_link_out(file: &Path, project: &Project, progress: &dyn Progress) -> Result<()> {
+    if !file.is_symlink() {
+        return Ok(());
+    }
+    let target = paths::resolve(file)?;
+    let top = project.repository()?.map(|it| it.top);
+    let mut homes = top.iter().chain([&project.root]);
+    if !homes.any(|home| placement::is_source_below(home, &target)) {
+        progress.warn(format_args!(
+            "`{}` is a symlink to {:?}, which is packed although it is no file of the project; if it is meant to be published, commit a copy",
+            paths::shown(file).display(),
+            target.to_string_lossy()
+        ));
     }
     Ok(())
 }
@@ -158,21 +178,17 @@ pub(super) fn find_sources(
 pub(super) fn add_included(
     contents: &mut Contents,
     request: &Request<'_>,
+    built: &Built,
     progress: &dyn Progress,
 ) -> Result<()> {
     let tables = request.settings.iter();
-    for (base, text) in
-        tables.flat_map(|table| table.include.iter().map(|text| (&table.base, text)))
-    {
+    for (table, text) in tables.flat_map(|table| table.include.iter().map(move |it| (table, it))) {
+        let base = &table.base;
         let mut found = find_sources(&Pattern::new(text)?, base, request, progress)?;
         if found.is_empty() {
-            let failure = matches_nothing("include", text, format_args!("`{}`", base.display()));
-            return Err(match text.starts_with("target/") {
-                true => failure.with_hint(
-                    "what a build script writes is packed by an `out-dir` entry in `files`",
-                ),
-                false => failure,
-            });
+            let written = written_by_script(text, table, request, built)?;
+            contents.add(written, "name it by an `out-dir` entry in `files`")?;
+            continue;
         }
         let file = |item: &Item| base.join(item.path().as_str());
         found.retain(|item| !contents.moved_sources.contains(&file(item)));
@@ -183,4 +199,27 @@ pub(super) fn add_included(
         contents.add(found, &format!("narrow the `include` glob {text:?}"))?;
     }
     Ok(())
+}
+
+/// The files of an `include` glob that matches no source, at their paths below `OUT_DIR`.
+fn written_by_script(
+    glob: &str,
+    table: &Settings,
+    request: &Request<'_>,
+    built: &Built,
+) -> Result<Vec<Item>> {
+    if request.build.is_some()
+        && request.recipe.rules().shapes_releases
+        && let Some(found) = out_dir::find_included(glob, table, request.packages, built)
+    {
+        let (directory, found) = found
+            .map_err(|it| it.context(format!("the `include` glob {glob:?} matches no file")))?;
+        return placement::following_links(found, directory, request, built);
+    }
+    let failure = matches_nothing("include", glob, format_args!("`{}`", table.base.display()));
+    Err(match glob.starts_with("target/") {
+        true => failure
+            .with_hint("what a build script writes is packed by an `out-dir` entry in `files`"),
+        false => failure,
+    })
 }

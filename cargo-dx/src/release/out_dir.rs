@@ -1,7 +1,8 @@
-//! The files of a build script's `OUT_DIR` that the `files` setting packs.
+//! The files of a build script's `OUT_DIR` that the settings pack.
 
 use std::path::{Path, PathBuf};
 
+use cargo_metadata::Package;
 use dx_core::Item;
 
 use super::lock;
@@ -21,19 +22,37 @@ pub(crate) fn packed_besides_products(build: &Build<'_>, built: &Built) -> Resul
     if settings.iter().find_map(|table| table.staticlib) == Some(true) {
         files.extend(built.static_libraries.iter().map(|it| it.path.clone()));
     }
+    let mut add = |(directory, found): (&Path, Vec<Item>)| {
+        files.extend(found.iter().map(|it| directory.join(it.path().as_str())));
+    };
     for table in &settings {
         for rule in &table.files {
             if let FileOrigin::OutDir { glob, package } = &rule.origin {
-                let (directory, found) = find(glob, package.as_deref(), table, built)?;
-                files.extend(
-                    found
-                        .iter()
-                        .map(|item| directory.join(item.path().as_str())),
-                );
+                add(find(glob, package.as_deref(), table, built)?);
             }
         }
+        // One that finds nothing there may still match sources.
+        let included = table.include.iter();
+        included
+            .filter_map(|glob| find_included(glob, table, build.packages, built)?.ok())
+            .for_each(&mut add);
     }
     Ok(files)
+}
+
+/// What an `include` glob such as `target/**/out/*.1` means. `None` if it has another form.
+///
+/// The user's own target directory is never searched: it holds the leftovers of other builds.
+pub(super) fn find_included<'a>(
+    glob: &str,
+    table: &Settings,
+    packages: &[&Package],
+    built: &'a Built,
+) -> Option<Result<(&'a Path, Vec<Item>)>> {
+    let (way, inside) = glob.strip_prefix("target/")?.split_once("/out/")?;
+    let owner = table.owner.as_deref();
+    let owner = owner.or(packages.first().map(|it| it.name.as_str()));
+    way.contains('*').then(|| find(inside, owner, table, built))
 }
 
 /// The `OUT_DIR` of `package`, or else of the owner of `table`, and what `glob` matches there.

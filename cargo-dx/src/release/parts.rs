@@ -126,7 +126,7 @@ pub(super) fn fill(
                 placement::apply(contents, request, options, built, context)?;
                 extras::add_documents(contents, request, context.progress())?;
             }
-            extras::add_included(contents, request, context.progress())?;
+            extras::add_included(contents, request, built, context.progress())?;
             let exclusions = Exclusions::new(request.settings)?;
             contents.items.retain(|item| !exclusions.cover(item.path()));
             Names::of(request, part)

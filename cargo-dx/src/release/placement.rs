@@ -235,10 +235,14 @@ fn belongs_to_build(file: &Path, request: &Request<'_>, built: &Built) -> bool {
     let units = built.units.iter();
     let crates = units.filter_map(|unit| unit.manifest_path.as_std_path().parent());
     let own = [request.project.root.as_path(), request.target_directory];
-    let mut places = own.into_iter().chain(crates).flat_map(paths::resolve);
-    // Git's configuration may hold a token.
+    let mut places = own.into_iter().chain(crates);
+    places.any(|place| is_source_below(place, file))
+}
+
+/// Whether the resolved `file` is below `place`, and is not git's, whose configuration may hold a token.
+pub(super) fn is_source_below(place: &Path, file: &Path) -> bool {
     let is_outside_git = |inside: &Path| !inside.iter().any(|part| part == ".git");
-    places.any(|place| file.strip_prefix(place).is_ok_and(is_outside_git))
+    paths::resolve(place).is_ok_and(|place| file.strip_prefix(place).is_ok_and(is_outside_git))
 }
 
 /// The items of the products that `name` stands for. There are none if the selection left them out.

@@ -210,18 +210,54 @@ fn an_archive_that_binstall_would_not_find_is_warned_of() {
 
 #[test]
 fn the_audit_compares_what_is_packed_from_out_dir() {
-    let sandbox = app("[package.metadata.dx]\nfiles = [{ out-dir = 'app.1' }]");
     let script = r#"fn main() {
         let now = format!("{:?}", std::time::SystemTime::now());
         std::fs::write(std::env::var("OUT_DIR").unwrap() + "/app.1", now).unwrap();
     }"#;
-    let audit = sandbox
+    for setting in [
+        "files = [{ out-dir = 'app.1' }]",
+        "include = ['target/**/out/*.1']",
+    ] {
+        let sandbox = app(&format!("[package.metadata.dx]\n{setting}"));
+        let audit = sandbox.write("build.rs", script).dx("audit --json");
+        let audit = audit.exits(1).json();
+        assert_eq!(audit["findings"][0]["crate"], "app");
+        assert_eq!(audit["findings"][0]["cause"], "clock");
+    }
+}
+
+#[test]
+fn an_include_of_out_dir_takes_this_build_and_no_leftover() {
+    let sandbox = app("[package.metadata.dx]\ninclude = ['target/**/out/*.1']");
+    let script = r#"fn main() {
+        std::fs::write(std::env::var("OUT_DIR").unwrap() + "/app.1", "page").unwrap();
+    }"#;
+    sandbox
         .write("build.rs", script)
-        .dx("audit --json")
-        .exits(1)
-        .json();
-    assert_eq!(audit["findings"][0]["crate"], "app");
-    assert_eq!(audit["findings"][0]["cause"], "clock");
+        .write("target/debug/build/app-0/out/old.1", "stale");
+    sandbox.dx("pack --allow-dirty -o target/a.dxp").exits(0);
+    assert_eq!(sandbox.dx("cat target/a.dxp app.1").stdout, "page");
+    assert!(!sandbox.dx("list target/a.dxp").stdout.contains("old.1"));
+    sandbox.dx("verify target/a.dxp --rebuild").exits(0);
+
+    sandbox
+        .write("build.rs", "fn main() {}")
+        .dx("pack --allow-dirty")
+        .exits(2)
+        .says("its build script wrote nothing there");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_licence_that_links_out_of_the_project_is_named() {
+    let (sandbox, elsewhere) = (app(""), crate::support::Sandbox::new());
+    elsewhere.write("secret", "key");
+    let link = std::os::unix::fs::symlink;
+    link(elsewhere.path("secret"), sandbox.path("LICENSE-A")).unwrap();
+    link(sandbox.path("src/main.rs"), sandbox.path("LICENSE-B")).unwrap();
+    let pack = sandbox.dx("pack --allow-dirty").exits(0);
+    assert!(!pack.stderr.contains("LICENSE-B"), "{}", pack.stderr);
+    pack.says("`LICENSE-A` is a symlink to");
 }
 
 #[cfg(unix)]
