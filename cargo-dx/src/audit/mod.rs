@@ -12,7 +12,7 @@
 //! | `blame` | Finds the package whose source is responsible: a suspect |
 //! | `conclude` | Keeps the suspects that change a final file, and puts them in a `report` |
 //!
-//! `hermetic` is the audit of a hermetic build, which shares only the report with these.
+//! `hermetic` is the audit of a hermetic build, which shares only the final files and the report with these.
 
 mod blame;
 mod builds;
@@ -184,18 +184,7 @@ fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
 }
 
 fn final_files(first: &Finished, second: &Finished) -> Vec<FinalFile> {
-    let compare = |(first, second): (&builds::Product, &builds::Product)| FinalFile {
-        name: first.name.clone(),
-        size: first.size,
-        identical: first.sha256 == second.sha256,
-        sha256: [first.sha256, second.sha256],
-    };
-    first
-        .products
-        .iter()
-        .zip(&second.products)
-        .map(compare)
-        .collect()
+    FinalFile::compare(&first.products, &second.products)
 }
 
 /// The units of two builds, of which the first is in its place.
@@ -288,7 +277,7 @@ impl Stages<'_> {
                 None => untraced.push(NotTried {
                     cause: Cause::Unknown,
                     reason: format!(
-                        "why `{}` differs: no recorded call of rustc made it",
+                        "why `{}` differs: no recorded step of the first build made it",
                         file.name
                     ),
                 }),

@@ -29,10 +29,12 @@ use crate::build::{Build, Built, wrapper};
 use crate::error::{Code, Failure, Result};
 use crate::project::{Overrides, Project};
 use crate::system::context::Context;
+use crate::system::paths;
 
 /// A file that the build gives to its users.
 #[derive(Debug)]
 pub(crate) struct Product {
+    /// Its file name, or its path in an `OUT_DIR`. Two products can have the same.
     pub name: String,
     pub sha256: Sha256,
     pub size: usize,
@@ -204,8 +206,8 @@ fn explain(failure: Failure, build: &Build<'_>, is_second: bool) -> Failure {
     }
 }
 
-/// The binaries and cdylibs, or the libraries if there are none.
-fn products(built: &Built, build: &Build<'_>) -> Result<Vec<Product>> {
+/// The binaries and cdylibs, or the libraries if there are none, and what the settings pack with them.
+pub(super) fn products(built: &Built, build: &Build<'_>) -> Result<Vec<Product>> {
     let mut files: Vec<_> = built
         .products
         .iter()
@@ -241,12 +243,13 @@ fn products(built: &Built, build: &Build<'_>) -> Result<Vec<Product>> {
     files.extend(besides.into_iter().map(PathBuf::as_path));
     let describe = |file: &Path| {
         let bytes = fs::read(file).cannot("read", file)?;
+        let mut out_dirs = built.out_dirs.iter();
+        let name = match out_dirs.find_map(|(_, out_dir)| paths::below(out_dir, file)) {
+            Some(inside) => inside.to_string(),
+            None => file.file_name().unwrap_or_default().display().to_string(),
+        };
         Ok(Product {
-            name: file
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into_owned(),
+            name,
             sha256: Sha256::of(&bytes),
             size: bytes.len(),
         })

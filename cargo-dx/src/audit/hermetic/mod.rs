@@ -48,19 +48,7 @@ pub(super) fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
     }
     let second = second.finished()?;
 
-    let compare = |(name, (size, sha256)): (&String, &(usize, _))| {
-        let other = second
-            .products
-            .get(name)
-            .map_or(dx_core::Sha256::of(b""), |it| it.1);
-        FinalFile {
-            name: name.clone(),
-            size: *size,
-            identical: *sha256 == other,
-            sha256: [*sha256, other],
-        }
-    };
-    let files: Vec<_> = first.products.iter().map(compare).collect();
+    let files = FinalFile::compare(&first.products, &second.products);
     if files.iter().any(|it| !it.identical) {
         // Addresses leave no note, so a build with them alone held still has to tell.
         let fixed = World {

@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use cargo_metadata::PackageId;
-use dx_core::{IoContext, Sha256};
+use dx_core::Sha256;
 
 use crate::artifact::Recipe;
 use crate::artifact::record::Checkout;
 use crate::audit::builds::timeline::{Phase, Timeline};
+use crate::audit::builds::{self, Product};
 use crate::audit::request::Request;
 use crate::build::hermetic::{Note, Stage, World};
 use crate::build::{Build, Built};
@@ -25,8 +26,7 @@ pub(super) type Name = (String, String);
 
 #[derive(Default)]
 pub(super) struct Trial {
-    /// The size and digest of each final file, by name.
-    pub products: BTreeMap<String, (usize, Sha256)>,
+    pub products: Vec<Product>,
     pub packages: BTreeMap<Name, Outputs>,
     pub notes: Vec<Note>,
     pub failure: Option<Failure>,
@@ -107,15 +107,10 @@ impl Trial {
     }
 
     fn of(build: &Build<'_>, built: &Built, tree: &str, stage: &Stage) -> Result<Self> {
-        let mut trial = Self::default();
-        let besides = crate::release::packed_besides_products(build, built)?;
-        for file in built.products.iter().map(|it| &it.path).chain(&besides) {
-            let bytes = fs::read(file).cannot("read", file)?;
-            let name = file.file_name().unwrap_or_default().to_string_lossy();
-            trial
-                .products
-                .insert(name.into_owned(), (bytes.len(), Sha256::of(&bytes)));
-        }
+        let mut trial = Self {
+            products: builds::products(built, build)?,
+            ..Self::default()
+        };
         let digest = |file: &Path| {
             let mut bytes = fs::read(file).ok()?;
             if file.ends_with("output") {

@@ -13,6 +13,7 @@ use serde::Serialize;
 use self::coverage::{NotTried, Varied};
 use self::finding::{Finding, Harmless};
 use self::taken::{Origin, Taken};
+use crate::audit::builds::Product;
 use crate::audit::builds::timeline::Step;
 use crate::error::{Code, Failure};
 use crate::system::units;
@@ -49,7 +50,35 @@ pub(crate) struct FinalFile {
     /// In the first build.
     pub size: usize,
     pub identical: bool,
+    /// A build that lacks the file has the digest of no bytes.
     pub sha256: [Sha256; 2],
+}
+
+impl FinalFile {
+    /// Pairs the products of two builds by name, and in order where they share one. A file that only one
+    /// build gave differs.
+    pub fn compare(first: &[Product], second: &[Product]) -> Vec<Self> {
+        let absent = Sha256::of(b"");
+        let mut unpaired: Vec<_> = second.iter().collect();
+        let mut files = Vec::new();
+        for product in first {
+            let at = unpaired.iter().position(|it| it.name == product.name);
+            let other = at.map(|at| unpaired.remove(at).sha256);
+            files.push(Self {
+                name: product.name.clone(),
+                size: product.size,
+                identical: other == Some(product.sha256),
+                sha256: [product.sha256, other.unwrap_or(absent)],
+            });
+        }
+        files.extend(unpaired.into_iter().map(|product| Self {
+            name: product.name.clone(),
+            size: 0,
+            identical: false,
+            sha256: [absent, product.sha256],
+        }));
+        files
+    }
 }
 
 impl Audit {
@@ -113,5 +142,39 @@ impl Audit {
                 .findings
                 .iter()
                 .all(|finding| finding.neutralised_by_pack)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The names of the files that differ between builds that gave these names and contents.
+    fn differing(first: &[(&str, &str)], second: &[(&str, &str)]) -> Vec<String> {
+        let product = |(name, content): &(&str, &str)| Product {
+            name: (*name).to_owned(),
+            sha256: Sha256::of(content.as_bytes()),
+            size: content.len(),
+        };
+        let [first, second] = [
+            Vec::from_iter(first.iter().map(product)),
+            Vec::from_iter(second.iter().map(product)),
+        ];
+        let files = FinalFile::compare(&first, &second).into_iter();
+        files.filter(|it| !it.identical).map(|it| it.name).collect()
+    }
+
+    #[test]
+    fn no_file_of_either_build_goes_uncompared() {
+        let app = ("app", "code");
+        assert!(differing(&[app, ("a", "1")], &[("a", "1"), app]).is_empty());
+        assert_eq!(differing(&[app], &[app, ("extra", "1")]), ["extra"]);
+        assert_eq!(differing(&[app, ("empty", "")], &[app]), ["empty"]);
+        assert_eq!(differing(&[("a", "1")], &[("b", "1")]), ["a", "b"]);
+        let script = ("app", "completions");
+        assert_eq!(
+            differing(&[app, script], &[("app", "other"), script]),
+            ["app"]
+        );
     }
 }
