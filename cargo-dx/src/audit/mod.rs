@@ -133,16 +133,7 @@ fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
         preload.err().as_deref(),
         &second.calls,
     );
-    not_tried.extend(
-        settings
-            .iter()
-            .any(Settings::runs_a_binary)
-            .then(|| NotTried {
-                cause: Cause::Unknown,
-                reason: "the files that `run` in the settings generates: `pack` runs each twice"
-                    .to_owned(),
-            }),
-    );
+    not_tried.extend(NotTried::generated_files(&settings));
     not_tried.extend(NotTried::all_seeds(&seeds.unfinished));
     if !hidden_by_chance(&seeds, &first, &second)?.is_empty() {
         second = stages.build(&setup, Round::Third(&first))?;

@@ -16,8 +16,9 @@ use crate::build::Cause;
 use crate::build::hermetic::{Kind, World};
 use crate::error::{Failure, Result};
 use crate::project::snapshot::Snapshot;
-use crate::project::{Overrides, Project};
+use crate::project::{Overrides, Project, Settings};
 use crate::system::context::Context;
+use crate::system::preload;
 
 pub(super) fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
     if !request.preload {
@@ -26,11 +27,14 @@ pub(super) fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
     }
     let timeline = Timeline::start();
     let varies = |cause| !request.held.contains(&cause);
+    let host = &request.project.toolchain.version.host;
+    let is_preloaded = preload::HOSTS.contains(&host.as_str());
+    let mut not_tried = not_tried(request, is_preloaded)?;
     let mut world = World {
         shares_place: varies(Cause::BuildPath),
-        has_no_network: true,
+        has_no_network: is_preloaded,
         has_random_addresses: varies(Cause::Randomness),
-        staggers_threads: varies(Cause::Parallelism),
+        staggers_threads: is_preloaded && varies(Cause::Parallelism),
     };
     let varied = varied(world);
     let scratch = context.scratch_directory("audit")?;
@@ -56,7 +60,12 @@ pub(super) fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
             ..world
         };
         let third = || trial(&elsewhere, fixed, Phase::Experiment)?.finished();
-        findings.extend(leaks::find(&first, &second, &files, third)?);
+        let found = leaks::find(&first, &second, &files, third)?;
+        not_tried.extend(found.is_empty().then(|| NotTried {
+            cause: Cause::Unknown,
+            reason: "why the final files differ: no package's own output does".to_owned(),
+        }));
+        findings.extend(found);
     }
     let (timeline, seconds) = timeline.finish();
     Ok(Audit {
@@ -75,7 +84,7 @@ pub(super) fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
         harmless: Vec::new(),
         takes: Vec::new(),
         varied,
-        not_tried: not_tried(request),
+        not_tried,
         seconds,
         timeline,
         has_loose_ends: false,
@@ -115,7 +124,9 @@ fn varied(world: World) -> Vec<Varied> {
         .collect()
 }
 
-fn not_tried(request: &Request<'_>) -> Vec<NotTried> {
+fn not_tried(request: &Request<'_>, is_preloaded: bool) -> Result<Vec<NotTried>> {
+    let settings = Settings::of(request.project, request.packages)?;
+    let settings = Settings::for_target(&settings, request.project, &request.options.target)?;
     let held = request
         .held
         .iter()
@@ -130,10 +141,14 @@ fn not_tried(request: &Request<'_>) -> Vec<NotTried> {
             "another processor, which a build script can ask directly",
         ),
     ];
-    let all = held.chain(always);
-    all.map(|(cause, reason)| NotTried {
+    let unsupported = [Cause::Network, Cause::Parallelism]
+        .into_iter()
+        .filter(|_| !is_preloaded)
+        .map(|cause| (cause, "the preload library does not support this host"));
+    let all = held.chain(always).chain(unsupported);
+    let all = all.map(|(cause, reason)| NotTried {
         cause,
         reason: reason.to_owned(),
-    })
-    .collect()
+    });
+    Ok(all.chain(NotTried::generated_files(&settings)).collect())
 }

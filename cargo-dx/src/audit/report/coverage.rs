@@ -13,6 +13,7 @@ use crate::audit::surroundings::setup::{
     ZONES,
 };
 use crate::build::Cause;
+use crate::project::Settings;
 use crate::system::units;
 
 #[derive(Debug, Serialize)]
@@ -30,6 +31,15 @@ pub(crate) struct NotTried {
 }
 
 impl NotTried {
+    /// For `settings` that pack what a binary of the build prints.
+    pub fn generated_files(settings: &[Settings]) -> Option<Self> {
+        settings.iter().any(Settings::runs_a_binary).then(|| Self {
+            cause: Cause::Unknown,
+            reason: "the files that `run` in the settings generates: `pack` runs each twice"
+                .to_owned(),
+        })
+    }
+
     /// For `packages` whose steps that draw random numbers were not replayed under every seed.
     pub fn all_seeds(packages: &BTreeSet<String>) -> Option<Self> {
         let reason = format!(
