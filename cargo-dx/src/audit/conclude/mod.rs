@@ -123,13 +123,21 @@ impl<'a> Investigation<'a> {
             .findings
             .iter()
             .position(|other| other.is_same_fault(&finding));
-        if twin.is_some() && tally.explains(self.differing_files) && finding.variables.is_empty() {
+        // One cause can get in by two ways, of which a hermetic build closes only one.
+        let adds_nothing = twin.is_some_and(|twin| {
+            finding.variables.is_empty()
+                && (finding.neutralised_by_hermetic
+                    || !tally.findings[twin].neutralised_by_hermetic)
+        });
+        if adds_nothing && tally.explains(self.differing_files) {
             return Ok(());
         }
         let (package, cause) = (finding.nearest_package(), finding.cause);
         match (self.reach(suspect)?, twin) {
             (Reach::Finals(files, _), Some(twin)) => {
-                tally.findings[twin].absorb(finding.variables, files.iter().map(|file| &file.name))
+                let twin = &mut tally.findings[twin];
+                twin.neutralised_by_hermetic &= finding.neutralised_by_hermetic;
+                twin.absorb(finding.variables, files.iter().map(|file| &file.name));
             }
             (Reach::Finals(files, in_artifact), None) => {
                 self.describer

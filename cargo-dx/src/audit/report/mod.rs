@@ -120,7 +120,7 @@ impl Audit {
         let hint = match self.is_neutralised_by_pack() {
             _ if culprits.is_empty() => "`not tried` says what could not be followed".to_owned(),
             true => format!(
-                "`cargo dx pack` neutralises all of this, so its artifacts do repeat; for other builds, mend {culprits}"
+                "`cargo dx pack` neutralises all of this, so its artifacts repeat on this machine; for other builds, mend {culprits}"
             ),
             false if self.is_neutralised_by_hermetic() => format!(
                 "pack with `--hermetic`, which neutralises all of this, or apply the fixes to {culprits}"
