@@ -2,6 +2,7 @@
 //! cause. The trace then tells whose code asked for it.
 
 use crate::audit::surroundings::factor::{Factor, Influence, Noise};
+use crate::audit::surroundings::inherited;
 
 /// One call.
 #[derive(Debug)]
@@ -101,7 +102,7 @@ impl<'a> Event<'a> {
         match self.call {
             "getenv" => format!("read the variable `{}`", self.detail),
             "spawn" => format!("ran `{}`", self.started().unwrap_or_default()),
-            "open" => format!("opened `{}`", self.detail),
+            "open" => format!("opened `{}`", inherited::masked_path(self.detail)),
             "create" => "created a file".to_owned(),
             "cpuid" => "asked the processor for its features".to_owned(),
             "native" => format!("was given `{}`", self.detail),

@@ -10,6 +10,7 @@ use crate::audit::builds::directives;
 use crate::audit::builds::uses::{Kind, Use};
 use crate::audit::compare::graph::Graph;
 use crate::audit::compare::unit::Unit;
+use crate::audit::surroundings::inherited;
 use crate::audit::surroundings::setup::Setup;
 use crate::build::observe::libraries::Library;
 
@@ -184,7 +185,10 @@ impl Machine<'_> {
         } else if self.search_path.iter().any(|directory| directory == parent) {
             Some((Origin::Program, self.program(path)?))
         } else {
-            Some((Origin::File, path.display().to_string()))
+            Some((
+                Origin::File,
+                inherited::masked_path(&path.to_string_lossy()),
+            ))
         }
     }
 

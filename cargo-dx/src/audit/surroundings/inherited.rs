@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 use std::env;
+use std::path::Path;
 
 use dx_core::Sha256;
 use memchr::memmem;
@@ -179,6 +180,23 @@ pub(crate) fn mask(bytes: &mut [u8], variables: impl Iterator<Item = (String, St
     hidden.into_iter().for_each(|range| bytes[range].fill(b'*'));
 }
 
+/// A `path` that a build opened or looked for, to be shown. Code may try any value as a file name. One
+/// that does name a place on this machine is what the reader wants to know, and stays.
+pub(crate) fn masked_path(path: &str) -> String {
+    mask_path(path, passed_on())
+}
+
+fn mask_path(path: &str, variables: impl Iterator<Item = (String, String)>) -> String {
+    let is_place = |value: &Path| value.is_absolute() && value.exists();
+    let in_it = variables.filter(|(_, value)| path.contains(value.as_str()));
+    let mut bytes = path.as_bytes().to_vec();
+    mask(
+        &mut bytes,
+        in_it.filter(|(_, value)| !is_place(Path::new(value))),
+    );
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -206,6 +224,17 @@ mod tests {
         ] {
             assert!(is_incidental(name), "{name}");
         }
+    }
+
+    #[test]
+    fn a_path_keeps_only_values_that_are_places() {
+        let place = env::current_dir().unwrap().display().to_string();
+        let variables = [("PLACE", place.as_str()), ("TOKEN", "s3cret-token")];
+        let variables = variables.map(|(name, value)| (name.to_owned(), value.to_owned()));
+        assert_eq!(
+            mask_path(&format!("{place}/s3cret-token.json"), variables.into_iter()),
+            format!("{place}/************.json")
+        );
     }
 
     #[test]
