@@ -27,7 +27,10 @@ fn a_map_belongs_to_the_crate_that_both_fills_and_walks_it() {
     let main = "let own = std::collections::HashSet::from([9u8, 20]);
         emits::gather(own.iter().sum()).emit();";
     scripted(&sandbox, "builder", &["emits"], main);
-    let main = r#"println!("cargo:rustc-env=STAMP={}", renders::gather(2).render());"#;
+    // One such map can keep its order under all the keys that are tried. So many cannot.
+    let main = r#"let mut text = String::new();
+        for _ in 0..128 { text += &renders::gather(2).render(); }
+        println!("cargo:rustc-env=STAMP={text}");"#;
     scripted(&sandbox, "writer", &["renders"], main);
     let main = r#"println!("cargo:rustc-env=STAMP={:?}", lends::gather(30).into_inner());"#;
     scripted(&sandbox, "walker", &["lends"], main);
@@ -51,7 +54,21 @@ fn replays(report: &Value, package: &str) -> usize {
         .count()
 }
 
-/// Two builds alone would find all three in one audit of eight. One run in 600 misses one by chance.
+/// Code that sets `rank` to the place of its random numbers among all that the crate `name` has been given.
+/// It is 0 in the first build and 1 under the next seed, whatever the seeds are.
+fn ranking(sandbox: &Sandbox, name: &str) -> String {
+    let code = r#"
+        let hash = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 1).to_string();
+        let mut seen = std::fs::read_to_string(MEMORY).unwrap_or_default();
+        if !seen.split(' ').any(|it| it == hash) { seen += &format!("{hash} "); }
+        std::fs::write(MEMORY, &seen).unwrap();
+        let rank = seen.split(' ').position(|it| it == hash).unwrap();"#;
+    let memory = sandbox.path(&format!("memory-of-{name}"));
+    code.replace("MEMORY", &format!("{memory:?}"))
+}
+
+/// Each map has the worst luck that the audit still catches: it keeps its order until the last of the
+/// eleven further seeds. Left to chance, one run in 600 would miss one of the three.
 #[test]
 #[cfg_attr(
     not(all(target_os = "linux", target_env = "gnu")),
@@ -59,9 +76,17 @@ fn replays(report: &Value, package: &str) -> usize {
 )]
 fn maps_of_two_entries_are_found() {
     let sandbox = Sandbox::new();
-    let body =
-        r#"format!("{:?}", String::from_iter(std::collections::HashSet::from(["left", "right"])))"#;
-    proc_macro(&sandbox, "pairs", body);
+    // The `text` of a new map, drawn until it is the first of `orders`, or from that seed on the second.
+    let unlucky = |name: &str, text: &str, orders: [&str; 2]| {
+        format!(
+            "{} let wanted = {orders:?}[usize::from(rank >= 11)];
+            let order = loop {{ let order = {text}; if order == wanted {{ break order; }} }};",
+            ranking(&sandbox, name)
+        )
+    };
+    let text = r#"String::from_iter(std::collections::HashSet::from(["left", "right"]))"#;
+    let body = unlucky("pairs", text, ["leftright", "rightleft"]) + r#"format!("{order:?}")"#;
+    proc_macro(&sandbox, "pairs", &body);
     let manifest = dependencies("dependencies", "../", &["pairs"]);
     library(
         &sandbox,
@@ -69,10 +94,12 @@ fn maps_of_two_entries_are_found() {
         &manifest,
         "pub static STAMP: &str = pairs::it!();",
     );
-    let main =
-        r#"println!("cargo:rustc-env=STAMP={:?}", std::collections::HashSet::from([1, 2]));"#;
-    scripted(&sandbox, "one", &[], main);
-    scripted(&sandbox, "two", &[], main);
+    for name in ["one", "two"] {
+        let text = r#"format!("{:?}", std::collections::HashSet::from([1, 2]))"#;
+        let main = unlucky(name, text, ["{1, 2}", "{2, 1}"])
+            + r#"println!("cargo:rustc-env=STAMP={order}");"#;
+        scripted(&sandbox, name, &[], &main);
+    }
     printing(&sandbox, &["user", "one", "two"]);
     let report = audit(&sandbox, "--json --all-seeds").exits(1).json();
     assert_eq!(
@@ -117,19 +144,10 @@ fn an_effect_that_the_second_build_hides_gets_a_third() {
     let sandbox = Sandbox::new();
     let main = r#"
         let is_first = std::env::var("USER").unwrap() == "dxfirst";
-        let hash = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 1);
-        let memory = std::path::Path::new(env!("MEMORY"));
-        let mut seen = std::fs::read_to_string(memory).unwrap_or_default();
-        if !seen.contains(&format!("{hash} ")) { seen += &format!("{hash} "); }
-        std::fs::write(memory, &seen).unwrap();
-        let rank = seen.split(' ').position(|it| it == hash.to_string()).unwrap();
         // Code that walks no map would not be replayed.
         let _ = std::collections::HashSet::from([1]).iter().count();
         println!("cargo:rustc-env=STAMP={}", is_first && rank % 2 == 1);"#;
-    let main = main.replace(
-        r#"env!("MEMORY")"#,
-        &format!("{:?}", sandbox.path("memory")),
-    );
+    let main = ranking(&sandbox, "coin") + main;
     scripted(&sandbox, "coin", &[], &main);
     printing(&sandbox, &["coin"]);
     let outcome = audit(&sandbox, "--json --all-seeds")
