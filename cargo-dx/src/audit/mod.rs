@@ -133,7 +133,7 @@ fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
         preload.err().as_deref(),
         &second.calls,
     );
-    not_tried.extend(NotTried::generated_files(&settings));
+    not_tried.extend(NotTried::uncompared_files(&settings));
     not_tried.extend(NotTried::all_seeds(&seeds.unfinished));
     if !hidden_by_chance(&seeds, &first, &second)?.is_empty() {
         second = stages.build(&setup, Round::Third(&first))?;

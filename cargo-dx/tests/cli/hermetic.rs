@@ -364,6 +364,48 @@ fn the_audit_finds_what_still_gets_in() {
 }
 
 #[test]
+#[ignore = "needs Zig"]
+fn the_audit_accuses_no_package_whose_difference_stays_in_a_log() {
+    let _place = REAL_PLACE.lock();
+    let sandbox = app(
+        "[dependencies]\nnoisy = { path = 'noisy' }\nracy = { path = 'racy' }",
+        RACE,
+    );
+    let script = String::from_utf8(sandbox.read("app/build.rs")).unwrap();
+    let text = r#"include_str!(concat!(env!("OUT_DIR"), "/text"))"#;
+    for (name, code) in [
+        (
+            "noisy",
+            format!("pub fn unused() -> &'static str {{ {text} }}"),
+        ),
+        (
+            "racy",
+            format!("pub fn text() -> &'static str {{ {text} }}"),
+        ),
+    ] {
+        let script = script.replace(
+            "; text }",
+            &format!("; format!(\"{name} saw {{text}}\") }}"),
+        );
+        sandbox
+            .package(&format!("app/{name}"), name, "")
+            .write(&format!("app/{name}/build.rs"), script)
+            .write(&format!("app/{name}/src/lib.rs"), code);
+    }
+    sandbox.write(
+        "app/src/main.rs",
+        "fn main() { print!(\"{}\", racy::text()); }",
+    );
+    let json = dx(&committed(sandbox), "audit --hermetic --json")
+        .exits(1)
+        .json();
+    let findings = json["findings"].as_array().unwrap();
+    let accused: Vec<_> = findings.iter().map(|it| &it["crate"]).collect();
+    assert_eq!(accused, ["racy"], "{json}");
+    assert!(json["not_tried"].to_string().contains("`noisy`"), "{json}");
+}
+
+#[test]
 fn a_plain_audit_says_what_the_flag_would_mend() {
     let marks = |script: &str| {
         let json = committed(app("", script))

@@ -78,6 +78,10 @@ impl Describer<'_> {
             evidence
                 .push("the flag comes from a variable, such as `RUSTFLAGS` or `CFLAGS`".to_owned());
         }
+        let influences = || {
+            let further = suspect.also.iter().cloned().map(Influence::Factor);
+            further.chain([influence.clone()])
+        };
         Finding {
             caller: caller.clone(),
             cause: influence.cause(),
@@ -99,9 +103,8 @@ impl Describer<'_> {
                 route,
                 !is_named || self.is_local(suspect.culprit),
             ),
-            neutralised_by_pack: advice::is_neutralised_by_pack(&influence),
-            neutralised_by_hermetic: (suspect.also.iter().cloned().map(Influence::Factor))
-                .chain([influence.clone()])
+            neutralised_by_pack: influences().all(|it| advice::is_neutralised_by_pack(&it)),
+            neutralised_by_hermetic: influences()
                 .all(|it| route != Route::Flags && super::hermetic::neutralises(&it, unit)),
             ..self.blank(is_named.then_some(suspect.culprit))
         }

@@ -1,51 +1,60 @@
-//! Naming the packages in which two hermetic builds part, and what was seen of them.
+//! The findings for the packages in which two hermetic builds part, from what was seen of them.
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use super::origins::{self, Origins};
 use super::trial::{Name, Outputs, Trial};
 use crate::audit::blame::Mechanism;
 use crate::audit::report::FinalFile;
 use crate::audit::report::finding::Finding;
 use crate::build::Cause;
 use crate::build::hermetic::{Kind, Note};
-use crate::error::Result;
 
-/// A finding for each package that tried to connect in the `failed` build, which had no network.
+/// A finding for each package that tried to connect and then failed in the build that had no network.
 pub(super) fn needing_network(first: &Trial, failed: &Trial) -> Vec<Finding> {
+    let is_of_script = |note: &Note| note.is_of_script() && macro_of(first, note).is_none();
     let names = first.packages.keys();
-    let findings = names.filter_map(|name| {
-        let note = note_of(failed, name, Kind::Network)?;
-        Some(Finding {
-            evidence: vec!["it tried to connect, and with no network the build failed".to_owned()],
-            ..describe(first, name, Cause::Network, Some(note))
+    let tried: Vec<_> = names
+        .filter_map(|name| Some((name, note_of(failed, name, Kind::Network)?)))
+        .filter(|(_, note)| {
+            !(is_of_script(note) && failed.finished_scripts.contains(&note.out_dir))
         })
-    });
-    findings.collect()
+        .collect();
+    // Cargo keeps no mark of the step in which a macro failed.
+    let has_failed_script = tried.iter().any(|(_, note)| is_of_script(note));
+    let finding = |(name, note)| Finding {
+        evidence: vec!["it tried to connect, and with no network the build failed".to_owned()],
+        ..describe(first, name, Cause::Network, Some(note))
+    };
+    (tried.into_iter())
+        .filter(|(_, note)| is_of_script(note) == has_failed_script)
+        .map(finding)
+        .collect()
 }
 
-/// `third` builds as the second build did, but with addresses fixed. It runs only if need be.
+/// The findings for the differing `files`. `third` was built as the second was, but with addresses fixed.
 pub(super) fn find(
-    first: &Trial,
-    second: &Trial,
+    [first, second, third]: [&Trial; 3],
+    origins: &Origins<'_>,
     files: &[FinalFile],
-    third: impl FnOnce() -> Result<Trial>,
-) -> Result<Vec<Finding>> {
+) -> Vec<Finding> {
+    if origins.shown.is_empty() {
+        return Vec::from_iter(undecided(&origins.unproven));
+    }
     let seen = |name: &Name| {
         let network = note_of(second, name, Kind::Network).map(|it| (Cause::Network, it));
         network.or_else(|| Some((Cause::Parallelism, note_of(second, name, Kind::Threads)?)))
     };
-    let origins = origins(first, second);
-    let is_unexplained = origins.iter().any(|name| seen(name).is_none());
-    let third = is_unexplained.then(third).transpose()?;
-    let still_differing = third
-        .map(|third| self::origins(first, &third))
-        .unwrap_or_default();
-
     let differing = files.iter().filter(|it| !it.identical);
     let reaches: Vec<_> = differing.map(|it| it.name.clone()).collect();
     let finding = |name: &&Name| {
         let (cause, note, evidence) = match seen(name) {
+            _ if origins::repeats(name, first, third) => (
+                Cause::Randomness,
+                None,
+                "its output differed only while addresses were random",
+            ),
             Some((Cause::Network, note)) => (
                 Cause::Network,
                 Some(note),
@@ -56,21 +65,16 @@ pub(super) fn find(
                 Some(note),
                 "it starts threads, and its output differed when they started in reverse",
             ),
-            None if still_differing.contains(name) => (
+            None => (
                 Cause::Unknown,
                 None,
                 "its output differed although all that can be held still was",
-            ),
-            None => (
-                Cause::Randomness,
-                None,
-                "its output differed only while addresses were random",
             ),
         };
         Finding {
             evidence: vec![evidence.to_owned()],
             // With several faults, which file each one changes is not known.
-            reaches: if origins.len() == 1 {
+            reaches: if origins.shown.len() == 1 && origins.unproven.is_empty() {
                 reaches.clone()
             } else {
                 Vec::new()
@@ -79,32 +83,21 @@ pub(super) fn find(
         }
         .narrowed(first, second, name, note)
     };
-    Ok(origins.iter().map(finding).collect())
+    origins.shown.iter().map(finding).collect()
 }
 
-/// The packages whose code differs for a reason of their own: nothing that they depend on differs, or
-/// their build script's output does.
-fn origins<'a>(first: &'a Trial, second: &Trial) -> BTreeSet<&'a Name> {
-    let differs = |name: &Name, part: fn(&Outputs) -> &_| {
-        first.packages.get(name).map(part) != second.packages.get(name).map(part)
-    };
-    let is_compiled_otherwise = |name: &Name| differs(name, |it| &it.compiled);
-    let is_scripted_otherwise = |name: &Name| differs(name, |it| &it.scripted);
-    let own = first.packages.iter().filter(|(name, outputs)| {
-        is_compiled_otherwise(name)
-            && (is_scripted_otherwise(name)
-                || !outputs.dependencies.iter().any(is_compiled_otherwise))
-    });
-    let own: BTreeSet<_> = own.map(|(name, _)| name).collect();
-    match own.is_empty() {
-        // A file of a build script can be packed as it is.
-        true => first
-            .packages
-            .keys()
-            .filter(|name| is_scripted_otherwise(name))
-            .collect(),
-        false => own,
-    }
+/// The finding that accuses none of the `suspects`, because none is shown to reach a final file.
+fn undecided(suspects: &BTreeSet<&Name>) -> Option<Finding> {
+    (!suspects.is_empty()).then(|| Finding {
+        summary:
+            "The output of several packages differs, and none could be followed to a final file."
+                .to_owned(),
+        cause: Cause::Unknown,
+        mechanism: Mechanism::BuildScript,
+        candidates: suspects.iter().map(|(name, _)| name.clone()).collect(),
+        fix: "Run a plain `cargo dx audit`, which replays each step by itself.".to_owned(),
+        ..Finding::default()
+    })
 }
 
 fn note_of<'a>(trial: &'a Trial, (name, _): &Name, kind: Kind) -> Option<&'a Note> {

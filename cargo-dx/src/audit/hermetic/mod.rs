@@ -3,10 +3,12 @@
 //! All that the plain audit varies is held still inside such a build, so this varies what is left.
 
 mod leaks;
+mod origins;
 mod trial;
 
 use std::path::Path;
 
+use self::origins::Origins;
 use self::trial::Trial;
 use super::builds::timeline::{Phase, Timeline};
 use super::report::coverage::{NotTried, Varied};
@@ -44,13 +46,19 @@ pub(super) fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
 
     let first = trial(request.project, World::default(), Phase::FirstBuild)?.finished()?;
     let mut second = trial(&elsewhere, world, Phase::SecondBuild)?;
-    let mut findings = Vec::new();
+    let (mut findings, mut needs_network) = (Vec::new(), false);
     if second.failure.is_some() && second.notes.iter().any(|it| it.kind == Kind::Network) {
         findings = leaks::needing_network(&first, &second);
+        needs_network = true;
         world.has_no_network = false;
         second = trial(&elsewhere, world, Phase::Experiment)?;
     }
     let second = second.finished()?;
+    not_tried.extend((needs_network && findings.is_empty()).then(|| NotTried {
+        cause: Cause::Network,
+        reason:
+            "which package fails with no network: those that tried to connect went on".to_owned(),
+    }));
 
     let files = FinalFile::compare(&first.products, &second.products);
     if files.iter().any(|it| !it.identical) {
@@ -59,8 +67,19 @@ pub(super) fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
             has_random_addresses: false,
             ..world
         };
-        let third = || trial(&elsewhere, fixed, Phase::Experiment)?.finished();
-        let found = leaks::find(&first, &second, &files, third)?;
+        let third = trial(&elsewhere, fixed, Phase::Experiment)?.finished()?;
+        let origins = Origins::of(&first, &second, &files);
+        let found = leaks::find([&first, &second, &third], &origins, &files);
+        let unproven = origins
+            .unproven
+            .iter()
+            .filter(|_| !origins.shown.is_empty());
+        not_tried.extend(unproven.map(|(name, _)| NotTried {
+            cause: Cause::Unknown,
+            reason: format!(
+                "whether the output of `{name}`, which differs too, reaches a final file"
+            ),
+        }));
         not_tried.extend(found.is_empty().then(|| NotTried {
             cause: Cause::Unknown,
             reason: "why the final files differ: no package's own output does".to_owned(),
@@ -69,7 +88,7 @@ pub(super) fn audit(request: &Request<'_>, context: &Context) -> Result<Audit> {
     }
     let (timeline, seconds) = timeline.finish();
     Ok(Audit {
-        reproducible: findings.is_empty() && files.iter().all(|it| it.identical),
+        reproducible: !needs_network && files.iter().all(|it| it.identical),
         hermetic: true,
         packages: request
             .packages
@@ -127,10 +146,12 @@ fn varied(world: World) -> Vec<Varied> {
 fn not_tried(request: &Request<'_>, is_preloaded: bool) -> Result<Vec<NotTried>> {
     let settings = Settings::of(request.project, request.packages)?;
     let settings = Settings::for_target(&settings, request.project, &request.options.target)?;
-    let held = request
-        .held
-        .iter()
-        .map(|cause| (*cause, "`--hold` names it"));
+    // The second build is always later and from a copy, and most other causes are never varied.
+    let can_be_held = [Cause::Randomness, Cause::Parallelism];
+    let held = request.held.iter().filter_map(|cause| match cause {
+        Cause::BuildPath => Some((*cause, "a build with no namespace: `--hold` names it")),
+        _ => (can_be_held.contains(cause)).then_some((*cause, "`--hold` names it")),
+    });
     let always = [
         (
             Cause::Host,
@@ -150,5 +171,5 @@ fn not_tried(request: &Request<'_>, is_preloaded: bool) -> Result<Vec<NotTried>>
         cause,
         reason: reason.to_owned(),
     });
-    Ok(all.chain(NotTried::generated_files(&settings)).collect())
+    Ok(all.chain(NotTried::uncompared_files(&settings)).collect())
 }

@@ -9,11 +9,12 @@ use cargo_metadata::PackageId;
 use dx_core::Sha256;
 
 use crate::artifact::Recipe;
-use crate::artifact::record::Checkout;
+use crate::artifact::record::{Checkout, CrateFacts};
 use crate::audit::builds::timeline::{Phase, Timeline};
 use crate::audit::builds::{self, Product};
 use crate::audit::request::Request;
 use crate::build::hermetic::{Note, Stage, World};
+use crate::build::observe::Observation;
 use crate::build::{Build, Built};
 use crate::error::{Failure, Result};
 use crate::project::{Project, Settings};
@@ -29,6 +30,8 @@ pub(super) struct Trial {
     pub products: Vec<Product>,
     pub packages: BTreeMap<Name, Outputs>,
     pub notes: Vec<Note>,
+    /// The `OUT_DIR` of each noted build script that ran to its end.
+    pub finished_scripts: BTreeSet<PathBuf>,
     pub failure: Option<Failure>,
 }
 
@@ -38,6 +41,9 @@ pub(super) struct Outputs {
     pub compiled: BTreeMap<PathBuf, Sha256>,
     /// What its build script wrote and said.
     pub scripted: BTreeMap<PathBuf, Sha256>,
+    /// Digests of those of its bytes that are found again in a product.
+    pub linked: CrateFacts,
+    pub has_product: bool,
     pub dependencies: BTreeSet<Name>,
     pub is_macro: bool,
 }
@@ -91,6 +97,8 @@ impl Trial {
             },
         };
         trial.notes = stage.notes();
+        let finished = trial.notes.iter().filter(|it| it.has_script_finished());
+        trial.finished_scripts = finished.map(|it| it.out_dir.clone()).collect();
         let (name, took) = (packages[0].name.to_string(), started.elapsed());
         timeline.add(
             phase,
@@ -124,6 +132,8 @@ impl Trial {
         for unit in &built.units {
             let outputs = trial.packages.entry(name_of(&unit.package_id)).or_default();
             outputs.is_macro |= unit.target.is_proc_macro();
+            let is_product = |file: &Path| built.products.iter().any(|it| it.path == file);
+            outputs.has_product |= unit.filenames.iter().any(|it| is_product(it.as_std_path()));
             let files = unit.filenames.iter();
             outputs
                 .compiled
@@ -136,6 +146,15 @@ impl Trial {
             outputs
                 .scripted
                 .extend(files.iter().filter_map(|it| digest(it)));
+        }
+        let products = built.products.iter().flat_map(|it| fs::read(&it.path));
+        let products: Vec<_> = products.collect();
+        let products: Vec<_> = products.iter().map(Vec::as_slice).collect();
+        let mut facts = Observation::of(build, &products).facts();
+        for ((name, version), outputs) in &mut trial.packages {
+            outputs.linked = facts
+                .remove(&format!("{name} {version}"))
+                .unwrap_or_default();
         }
         for edge in edges_in(tree) {
             let [from, to] = edge.map(|(name, version)| (name.to_owned(), version.to_owned()));

@@ -31,12 +31,16 @@ pub(crate) struct NotTried {
 }
 
 impl NotTried {
-    /// For `settings` that pack what a binary of the build prints.
-    pub fn generated_files(settings: &[Settings]) -> Option<Self> {
-        settings.iter().any(Settings::runs_a_binary).then(|| Self {
+    /// For `settings` that pack files which no audit compares.
+    pub fn uncompared_files(settings: &[Settings]) -> impl Iterator<Item = Self> + use<> {
+        let generated = (settings.iter().any(Settings::runs_a_binary))
+            .then_some("the files that `run` in the settings generates: `pack` runs each twice");
+        let debug = (settings.iter().find_map(|it| it.debug_info) == Some(true)).then_some(
+            "the files of the debug information's own artifact: rebuild that to check them",
+        );
+        generated.into_iter().chain(debug).map(|reason| Self {
             cause: Cause::Unknown,
-            reason: "the files that `run` in the settings generates: `pack` runs each twice"
-                .to_owned(),
+            reason: reason.to_owned(),
         })
     }
 

@@ -55,6 +55,7 @@ impl Excerpter<'_> {
     pub fn of_bytes(&self, file: String, sides: [&[u8]; 2], origin: Option<&Footprint>) -> Excerpt {
         let scratch = self.scratch.display().to_string();
         let shorten = |text: &str| text.replace(&scratch, "<tmp>");
+        let file = inherited::masked_path(&file);
         let sides = sides.map(|bytes| {
             let mut bytes = output::as_text(bytes)
                 .map_or_else(|| bytes.to_vec(), |text| shorten(text).into_bytes());

@@ -49,11 +49,7 @@ pub(super) fn judge(
 
 /// The last thing that a failed step was denied is the likeliest reason for its failure.
 fn explain(notes: &[Note], scripts: &[Script]) -> Option<Failure> {
-    // Cargo keeps a script's output only if the script succeeded.
-    let has_failed = |note: &&Note| {
-        let is_script = !note.out_dir.as_os_str().is_empty();
-        is_script && !note.out_dir.with_file_name("output").exists()
-    };
+    let has_failed = |note: &&Note| note.is_of_script() && !note.has_script_finished();
     let last = |kind| {
         notes
             .iter()

@@ -36,6 +36,18 @@ pub(crate) struct Note {
     pub out_dir: PathBuf,
 }
 
+impl Note {
+    /// Whether a build script made it, and not a macro or the linker.
+    pub fn is_of_script(&self) -> bool {
+        !self.out_dir.as_os_str().is_empty()
+    }
+
+    /// Cargo keeps a script's output only if the script succeeded. Ask while the stage stands.
+    pub fn has_script_finished(&self) -> bool {
+        self.is_of_script() && self.out_dir.with_file_name("output").exists()
+    }
+}
+
 /// Notes an event of the crate that cargo is building. A note that is lost only costs a hint.
 pub(super) fn add(kind: Kind, detail: &str) {
     let kind = serde_json::to_value(kind).unwrap_or_default();

@@ -12,7 +12,7 @@ use crate::build::{Build, Remap, wrapper};
 /// Options that are joined to a path, and that `Remap::scrub` would take for one word.
 const PATH_OPTIONS: [&str; 5] = ["-isystem", "-iquote", "-idirafter", "-isysroot", "-include"];
 /// A definition with one of these in its name keeps its value to itself.
-const SECRET_WORDS: [&str; 5] = ["KEY", "TOKEN", "SECRET", "PASS", "CREDENTIAL"];
+const SECRET_WORDS: [&str; 6] = ["KEY", "TOKEN", "SECRET", "PASS", "CREDENTIAL", "AUTH"];
 
 impl Observation<'_> {
     /// The version of each tool that the build used. Before a build, of those that it would use.
