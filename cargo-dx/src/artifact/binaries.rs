@@ -154,7 +154,10 @@ impl Sbom {
     fn directory(&self) -> Option<String> {
         let id = self.metadata.component.id.strip_prefix("path+file://")?;
         let directory = percent_encoding::percent_decode_str(id.split('#').next()?);
-        Some(directory.decode_utf8().ok()?.into_owned())
+        let directory = directory.decode_utf8().ok()?;
+        // A URL has a slash before the drive of Windows.
+        let has_drive = directory.get(2..4) == Some(":/");
+        Some(directory.get(usize::from(has_drive)..)?.to_owned())
     }
 }
 

@@ -3,6 +3,7 @@
 mod paths;
 
 use memchr::memmem;
+use object::read::macho::{FatArch, MachOFatFile32};
 use object::{Architecture, BinaryFormat, Object, ObjectKind, ObjectSection};
 use serde::Serialize;
 
@@ -10,13 +11,16 @@ use crate::elf::Elf;
 use crate::runtime::Runtime;
 pub use paths::{Crate, Paths};
 
+/// Of a universal file. The parts may overlap, so that reading all could take any time.
+const MAX_PARTS: usize = 8;
+
 /// How a file says it was built.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Making {
     /// `elf`, `pe` or `mach-o`.
     pub format: &'static str,
-    /// Such as `x86_64` or `aarch64`.
+    /// Such as `x86_64`, `aarch64` or `x86_64+aarch64`.
     pub architecture: String,
     /// Program or library.
     pub kind: Kind,
@@ -73,12 +77,31 @@ impl Making {
 
     /// Whether a file that starts with `head` is worth reading.
     pub fn may_be_binary(head: &[u8]) -> bool {
-        let magics: [&[u8]; 4] = [b"\x7fELF", b"MZ", b"\xcf\xfa\xed\xfe", b"\xce\xfa\xed\xfe"];
+        let magics: [&[u8]; 5] = [
+            b"\x7fELF",
+            b"MZ",
+            b"\xcf\xfa\xed\xfe",
+            b"\xce\xfa\xed\xfe",
+            b"\xca\xfe\xba\xbe",
+        ];
         magics.iter().any(|magic| head.starts_with(magic))
     }
 
     /// Gives nothing unless `bytes` are an executable or a shared library.
+    ///
+    /// Of a universal Mach-O file it gives what the first part tells, with the architectures of all.
     pub fn read(bytes: &[u8]) -> Option<Self> {
+        let Ok(universal) = MachOFatFile32::parse(bytes) else {
+            return Self::read_single(bytes);
+        };
+        let parts = universal.arches().iter().take(MAX_PARTS);
+        let mut parts = parts.filter_map(|it| Self::read_single(it.data(bytes).ok()?));
+        let mut first = parts.next().filter(|it| it.format == "mach-o")?;
+        parts.for_each(|it| first.architecture += &format!("+{}", it.architecture));
+        Some(first)
+    }
+
+    fn read_single(bytes: &[u8]) -> Option<Self> {
         let file = object::File::parse(bytes).ok()?;
         let has = |name| file.section_by_name(name).is_some();
         let format = match file.format() {
