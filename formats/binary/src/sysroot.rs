@@ -17,12 +17,15 @@ const MAX_LINKS: usize = 40;
 /// A linker script that stands for a library is a few lines long.
 const MAX_SCRIPT_SIZE: u64 = 4096;
 
-/// The root directory of an x86-64 Linux system with GCC and glibc's development files.
+/// The root directory of an x86-64 Linux system with GCC and glibc's development files, or of a
+/// cross toolchain for such a system as crosstool-NG lays it out.
 #[derive(Clone, Debug)]
 pub struct Sysroot {
     root: PathBuf,
     /// GCC's own directory first. Each is as the system itself would name it.
     directories: Vec<PathBuf>,
+    /// The target that a cross toolchain has in the names of its programs.
+    cross_target: Option<String>,
 }
 
 impl Sysroot {
@@ -35,19 +38,30 @@ impl Sysroot {
 
     /// One for each GCC that the system at `root` has, the newest first. Fails if there is none.
     pub fn open(root: &Path) -> Result<Vec<Self>> {
-        let bare = Self {
+        let mut bare = Self {
             root: root.canonicalize().cannot("find", root)?,
             directories: LIBRARY_DIRECTORIES.map(PathBuf::from).into(),
+            cross_target: None,
+        };
+        let is_cross =
+            |it: &PathBuf| is_x86_64_linux(it) && bare.resolve(&it.join("sysroot")).is_some();
+        let cross = bare.children(Path::new("")).filter(is_cross).min();
+        if let Some(target) = &cross {
+            let system = LIBRARY_DIRECTORIES.map(|it| target.join("sysroot").join(it));
+            bare.directories = system.into_iter().chain([target.join("lib64")]).collect();
+            bare.cross_target = Some(name_of(target).to_owned());
+        }
+        let prefixes = match cross {
+            Some(_) => vec![PathBuf::new()],
+            None => vec!["usr".into(), "usr/local".into()],
         };
         let toolsets = bare
             .children(Path::new("opt/rh"))
             .map(|it| it.join("root/usr"));
-        let mut compilers: Vec<_> = (toolsets.chain(["usr".into(), "usr/local".into()]))
+        let mut compilers: Vec<_> = (toolsets.chain(prefixes))
             .flat_map(|prefix| ["lib/gcc", "lib64/gcc"].map(|it| prefix.join(it)))
             .flat_map(|directory| bare.children(&directory))
-            .filter(|target| {
-                name_of(target).starts_with("x86_64-") && name_of(target).contains("linux")
-            })
+            .filter(|target| is_x86_64_linux(target))
             .flat_map(|target| bare.children(&target))
             .filter(|version| bare.resolve(&version.join(Self::FIRST[1])).is_some())
             .collect();
@@ -63,11 +77,11 @@ impl Sysroot {
                 .with_hint("give the root directory of a system with gcc and the C library's development files"));
         }
         let with = |compiler: PathBuf| Self {
-            root: bare.root.clone(),
             directories: [compiler]
                 .into_iter()
                 .chain(bare.directories.clone())
                 .collect(),
+            ..bare.clone()
         };
         Ok(compilers.into_iter().map(with).collect())
     }
@@ -111,6 +125,12 @@ impl Sysroot {
         places.iter().find_map(|place| self.resolve(place))
     }
 
+    /// The program of this name, if this is a cross toolchain. It runs on this machine as it is.
+    pub fn cross_program(&self, name: &str) -> Option<PathBuf> {
+        let target = self.cross_target.as_ref()?;
+        self.resolve(Path::new(&format!("bin/{target}-{name}")))
+    }
+
     /// The words that go before one of its programs, so that it runs with the system's own libraries.
     pub fn loader(&self) -> Option<Vec<String>> {
         let toolset = self.directories[0].ancestors().nth(4)?.join("lib64");
@@ -141,6 +161,11 @@ impl Sysroot {
         let Some(script) = script.filter(|it| it.contains("GROUP") || it.contains("INPUT")) else {
             return vec![file];
         };
+        let system = self
+            .cross_target
+            .as_ref()
+            .map(|it| Path::new(it).join("sysroot"));
+        let system = system.unwrap_or_default();
         let outside_comments = script
             .split("/*")
             .map(|it| it.split_once("*/").map_or(it, |it| it.1));
@@ -148,7 +173,7 @@ impl Sysroot {
             .flat_map(|text| text.split([' ', '\n', '\t', '(', ')', ',']))
             .filter_map(|word| match word.strip_prefix("-l") {
                 Some(name) => self.find(&format!("lib{name}.a")),
-                None if word.starts_with('/') => self.resolve(Path::new(word)),
+                None if word.starts_with('/') => self.resolve(&system.join(&word[1..])),
                 None if word.contains('.') => self.find(word),
                 None => None,
             })
@@ -192,6 +217,10 @@ impl Sysroot {
         (entries.into_iter().flatten().flatten())
             .map(move |entry| directory.join(entry.file_name()))
     }
+}
+
+fn is_x86_64_linux(target: &Path) -> bool {
+    name_of(target).starts_with("x86_64-") && name_of(target).contains("linux")
 }
 
 fn name_of(path: &Path) -> &str {

@@ -24,6 +24,10 @@ impl<'a> ImageTools<'a> {
     pub fn compilers(&self, directory: &Path) -> Result<Vec<(String, PathBuf)>> {
         let mut variables = Vec::new();
         for (variable, name) in [("CC", "gcc"), ("CXX", "g++")] {
+            if let Some(compiler) = self.0.cross_program(name) {
+                variables.push((format!("{variable}_{TARGET}"), compiler));
+                continue;
+            }
             let (Some(loader), Some(compiler)) = (self.0.loader(), self.0.program(name)) else {
                 continue;
             };

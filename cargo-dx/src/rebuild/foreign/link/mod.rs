@@ -203,23 +203,29 @@ impl<'a> Relinker<'a> {
         Ok(fs::read(&output).cannot("read", &output)?)
     }
 
-    fn run(&self, runtime: &CRuntime, mut args: Vec<String>) -> Result<PathBuf> {
+    fn run(&self, runtime: &CRuntime, args: Vec<String>) -> Result<PathBuf> {
         let _ = fs::remove_dir_all(&self.scratch);
         fs::create_dir_all(&self.scratch).cannot("create", &self.scratch)?;
         let output = self.scratch.join("output");
         let is_program = self.making.kind == Kind::Executable;
         let mut lld = Command::new(self.tools.join("rust-lld"));
         lld.args(["-flavor", "gnu"]);
-        let mut command = match (runtime, self.sysroot) {
-            (CRuntime::Local | CRuntime::LocalLinker, _) => {
-                args.retain(|it| {
-                    *runtime == CRuntime::Local || it != "-fuse-ld=lld" && !it.ends_with("/gcc-ld")
-                });
-                let mut driver = Command::new(&self.line.program);
-                driver.envs(self.line.variables.iter().cloned()).args(args);
-                driver
+        let cross_gcc = self.sysroot.and_then(|it| it.cross_program("gcc"));
+        let cross_gcc = cross_gcc.filter(|_| self.making.linker.is_none());
+        let through = |program: &Path, mut args: Vec<String>| {
+            args.retain(|it| {
+                *runtime == CRuntime::Local || it != "-fuse-ld=lld" && !it.ends_with("/gcc-ld")
+            });
+            let mut driver = Command::new(program);
+            driver.envs(self.line.variables.iter().cloned()).args(args);
+            driver
+        };
+        let mut command = match (runtime, self.sysroot, cross_gcc) {
+            (CRuntime::Local | CRuntime::LocalLinker, ..) => {
+                through(self.line.program.as_ref(), args)
             }
-            (CRuntime::Sysroot, Some(sysroot)) => {
+            (CRuntime::Sysroot, _, Some(gcc)) => through(&gcc, args),
+            (CRuntime::Sysroot, Some(sysroot), None) => {
                 let args = LinkerArguments::translate(&args, is_program)?
                     .with_sysroot(sysroot, &self.binary)?;
                 let own_linker = self
@@ -231,10 +237,10 @@ impl<'a> Relinker<'a> {
                 linker.args(args);
                 linker
             }
-            (CRuntime::Sysroot, None) => {
+            (CRuntime::Sysroot, None, None) => {
                 return Err(Failure::usage("the recipe needs `--sysroot`"));
             }
-            (CRuntime::Known(name), _) => {
+            (CRuntime::Known(name), ..) => {
                 let unknown =
                     || Failure::new(Code::Unusable, format!("no runtime is called {name:?}"));
                 let runtime = Runtime::known()
