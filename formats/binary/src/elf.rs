@@ -204,6 +204,12 @@ impl<'a> Elf<'a> {
         ids
     }
 
+    /// The names that it defines for other files.
+    pub fn exported_names(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        let defined = self.symbols(SHT_DYNSYM).filter(|it| it.section != 0);
+        defined.map(|it| it.name)
+    }
+
     pub(crate) fn section(&self, name: &str) -> Option<&Section<'a>> {
         self.sections.iter().find(|section| section.name == name)
     }

@@ -88,7 +88,8 @@ pub(crate) fn show(outcome: &Outcome, file: &Path, shell: &Shell) -> Result<()> 
     for binary in outcome.binaries.iter().filter(|it| it.recipe.is_some()) {
         show_binary(&mut text, binary, shell.is_verbose());
     }
-    let is_archive = outcome.files.len() > 1;
+    let is_archive = (outcome.files.iter()).any(|it| matches!(it.status, Status::Misplaced { .. }))
+        || outcome.files.len() > 1;
     if is_archive {
         show_files(&mut text, &outcome.files, shell.is_verbose());
     }
@@ -206,6 +207,7 @@ fn show_files(text: &mut Text, files: &[FileOutcome], in_full: bool) {
             Status::Unexplained { inert: true } => {
                 format!("{} (only describes the package)", file.path)
             }
+            Status::Misplaced { target } => format!("{} (the target {target})", file.path),
             _ => file.path.to_string(),
         };
         files
@@ -215,6 +217,8 @@ fn show_files(text: &mut Text, files: &[FileOutcome], in_full: bool) {
             .collect()
     };
     list(text, "rebuilt", paths(|it| *it == Status::Rebuilt), true);
+    let misplaced = paths(|it| matches!(it, Status::Misplaced { .. }));
+    list(text, "misplaced", misplaced, true);
     list(
         text,
         "in the source",

@@ -9,9 +9,10 @@ use cargo_metadata::Message;
 use dx_binary::{Paths, Sysroot};
 use dx_core::{AtomicFile, Bytes, IoContext, Sha256};
 
-use super::candidates::Product;
-use super::link::ImageTools;
-use super::python::Python;
+use super::dependencies;
+use super::link::{ImageTools, write_script};
+use super::product::Product;
+use super::python::{self, Python};
 use super::recipe::{Choices, TARGET};
 use super::wrapper::{Compilation, LENIENT_LINK, PLAN_VARIABLE, Plan, Task};
 use crate::artifact::keys;
@@ -97,8 +98,18 @@ impl Compiler<'_> {
                 AtomicFile::write_whole(&config, python.pyo3_config().as_bytes())?;
             }
             cargo
-                .env("PYO3_CONFIG_FILE", config)
+                .env("PYO3_CONFIG_FILE", &config)
                 .env("PYO3_BUILD_EXTENSION_MODULE", "1");
+            // Other build scripts take this variable for a real interpreter.
+            if dependencies::locked(self.project)
+                .iter()
+                .any(python::asks_interpreter)
+            {
+                let script =
+                    config.with_extension(if python.is_static { "static" } else { "shared" });
+                write_script(&script, &python.stand_in()).cannot("write", &script)?;
+                cargo.env("PYO3_PYTHON", script);
+            }
         }
         self.run(cargo)
     }

@@ -124,7 +124,7 @@ fn named_in_place_of(package: &Crate, binary: &Binary) -> Option<Version> {
     wanted.filter(|it| *it != newest)
 }
 
-fn locked(project: &Project) -> BTreeSet<Crate> {
+pub(super) fn locked(project: &Project) -> BTreeSet<Crate> {
     let lock = read_toml(&project.lock_file()).unwrap_or_default();
     let packages = lock.get("package").and_then(|it| it.as_array());
     let package = |it: &toml::Value| {

@@ -12,6 +12,7 @@ mod compile;
 mod dependencies;
 mod link;
 mod outcome;
+mod product;
 mod python;
 mod quest;
 mod reasons;
@@ -31,12 +32,13 @@ pub(crate) use link::CRuntime;
 pub(crate) use outcome::{BinaryOutcome, Outcome};
 pub(crate) use wrapper::run_if_called;
 
-use crate::artifact::Artifact;
 use crate::artifact::binaries::Binary;
+use crate::artifact::{Artifact, bare};
 use crate::error::{Code, Failure, Result};
 use crate::project::Selection;
 use crate::project::origin::Origin;
 use crate::system::context::Context;
+use archive::Accounts;
 use recipe::Recipes;
 use search::Search;
 use source::Source;
@@ -142,7 +144,10 @@ pub(crate) fn rebuild(
         context,
     )?;
     // Before any build script can write a file.
-    let mut files = archive::account_for(&tree, &binaries, &package, &source)?;
+    let accounts = match artifact.format.name() {
+        bare::NAME => Accounts::of_bare(&binaries),
+        _ => Accounts::of_archive(&tree, &binaries, &package, &source)?,
+    };
     let search = Search {
         source: &source,
         package: &package,
@@ -153,7 +158,7 @@ pub(crate) fn rebuild(
         context,
     };
     let outcomes = search.run(binaries)?;
-    archive::note_rebuilt(&mut files, &outcomes);
+    let files = accounts.close(&outcomes);
     if let Some(path) = &options.save_recipe {
         Recipes::save(
             path,

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use dx_binary::{Comparison, SectionDifference};
 use serde::Serialize;
 
-use super::archive::FileOutcome;
+use super::archive::{BuiltTarget, FileOutcome, Status};
 use super::dependencies::Contradiction;
 use super::reasons::{Kind, Reason};
 use super::recipe::Recipe;
@@ -49,6 +49,9 @@ pub(crate) struct BinaryOutcome {
     /// Its code against that of the nearest rebuild.
     pub code: Option<Comparison>,
     pub sections: Vec<SectionDifference>,
+    /// What was built for it.
+    #[serde(skip)]
+    pub(super) target: Option<BuiltTarget>,
 }
 
 impl BinaryOutcome {
@@ -64,6 +67,7 @@ impl BinaryOutcome {
             contradictions: Vec::new(),
             code: None,
             sections: Vec::new(),
+            target: None,
         }
     }
 }
@@ -128,7 +132,24 @@ fn unexplained(
 ) -> Option<(Verdict, Failure)> {
     let open = files.iter().filter(|it| it.stands_in_the_way());
     let open: Vec<_> = open.map(|it| escape(it.path.as_str())).collect();
-    let failure = if !open.is_empty() {
+    let misplaced = files.iter().filter_map(|file| match &file.status {
+        Status::Misplaced { target } => Some(format!(
+            "{} is its target `{}`",
+            escape(file.path.as_str()),
+            escape(target)
+        )),
+        _ => None,
+    });
+    let misplaced: Vec<_> = misplaced.collect();
+    let failure = if !misplaced.is_empty() {
+        let message = format!(
+            "the Rust binaries of `{file}` are identical, but not all have the name and place that the source gives them:{}",
+            listing(&misplaced)
+        );
+        Failure::new(Code::Unexplained, message).with_hint(
+            "a release script may have moved them; after `cargo dx extract`, each can be verified alone",
+        )
+    } else if !open.is_empty() {
         let count = units::count(open.len(), "other file");
         let message = format!(
             "the Rust binaries of `{file}` are identical, but the source does not account for {count}:{}",

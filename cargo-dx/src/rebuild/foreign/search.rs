@@ -5,8 +5,9 @@ use std::path::Path;
 use dx_binary::{Elf, Paths, Sysroot};
 
 use super::archive::Package;
-use super::candidates::{Clues, Product};
+use super::candidates::Clues;
 use super::compile::Compiler;
+use super::product::Product;
 use super::python::Python;
 use super::quest::Quest;
 use super::reasons::{self, Tools};
@@ -107,7 +108,8 @@ impl Search<'_> {
         };
         let settings = ReleaseSettings::read(self.source, project, product.package);
         let python = given.map_or(
-            Python::of(binary.file_name(), self.package.wheel_tag.as_deref()),
+            Python::of(binary.file_name(), self.package.wheel_tag.as_deref())
+                .map(|it| it.in_image(binary.making.image)),
             |it| it.python,
         );
         let paths = given.map_or_else(
@@ -167,6 +169,7 @@ impl Search<'_> {
                 .chain(attempt.reasons)
                 .collect();
         }
+        outcome.target = Some(product.as_built(&elf, project, flags)?);
         (outcome.builds, outcome.links) = (builds, attempt.links);
         (outcome.code, outcome.sections) = (attempt.code, attempt.sections);
         Ok(())

@@ -16,7 +16,7 @@ const MAX_LEN: u64 = 4 << 20;
 const NPM_MANIFEST: &str = "package/package.json";
 
 /// The keys of a `package.json` that have nothing installed, run or loaded.
-const DESCRIPTIVE_KEYS: [&str; 21] = [
+const DESCRIPTIVE_KEYS: [&str; 22] = [
     "author",
     "bugs",
     "contributors",
@@ -33,6 +33,7 @@ const DESCRIPTIVE_KEYS: [&str; 21] = [
     "maintainers",
     "name",
     "os",
+    "packageManager",
     "preferUnplugged",
     "private",
     "publishConfig",
@@ -125,7 +126,7 @@ impl<'a> Packaging<'a> {
         }
         let inert = match in_dist_info {
             Some("METADATA") => self.has_declared_requirements(&text),
-            Some("WHEEL") => true,
+            Some("WHEEL" | "top_level.txt") => true,
             Some(inside) if inside.starts_with("licenses/") => true,
             _ if path == NPM_MANIFEST => self.only_describes(&text),
             _ => {
@@ -195,7 +196,8 @@ impl<'a> Packaging<'a> {
                 format!("    __all__ = {module}.__all__"),
             ];
             let is_name = module.chars().all(|c| c.is_alphanumeric() || c == '_');
-            is_name && text.lines().filter(|line| !line.is_empty()).eq(&lines)
+            let is_alone = directory.strip_suffix('/') == Some(module);
+            is_name && is_alone && text.lines().filter(|line| !line.is_empty()).eq(&lines)
         })
     }
 
@@ -242,12 +244,36 @@ impl<'a> Packaging<'a> {
                 .iter()
                 .any(|it| Some(it.path.as_str()) == path.as_deref())
         };
+        let Ok(Value::Object(keys)) = serde_json::from_str(text) else {
+            return false;
+        };
+        // Under another name, a program could stand in for any command.
+        let is_own_command = |(command, path): (&String, &Value)| {
+            let names = [Some(path), keys.get("name")].into_iter().flatten();
+            let mut names = names.filter_map(|it| it.as_str()?.rsplit('/').next());
+            is_binary(path) && names.any(|it| it == command)
+        };
         let is_harmless = |(key, value): (&String, &Value)| match (key.as_str(), value) {
-            ("bin", Value::Object(programs)) => programs.values().all(is_binary),
+            ("bin", Value::Object(programs)) => programs.iter().all(is_own_command),
             ("bin" | "main", _) => is_binary(value),
             (key, _) => DESCRIPTIVE_KEYS.contains(&key),
         };
-        matches!(serde_json::from_str(text), Ok(Value::Object(keys)) if keys.iter().all(is_harmless))
+        keys.iter().all(is_harmless)
+    }
+}
+
+/// Of a Python module that differs from the source's `own`. Nothing that a tool would generate can stand
+/// for that, but setuptools-scm writes its file again, without the commit, when it builds from an sdist.
+pub(super) fn status_in_place_of(own: &str, item: &Item) -> Status {
+    const COMMIT: &str = "__commit_id__ = commit_id = ";
+    let rewrite = |line: &str| match line.starts_with(COMMIT) {
+        true => format!("{COMMIT}None\n"),
+        false => line.to_owned(),
+    };
+    let rewritten: String = own.split_inclusive('\n').map(rewrite).collect();
+    match text_of(item) {
+        Some(text) if text == rewritten && item.kind() != EntryKind::Symlink => Status::Generated,
+        _ => Status::Unexplained { inert: false },
     }
 }
 
@@ -272,7 +298,7 @@ fn requirement(text: &str) -> (String, BTreeSet<String>) {
 
 /// A readme, licence or the like. What a wheel has in its `.data` is installed among the system's
 /// commands and settings, where a shell runs any text.
-fn is_prose(path: &str, text: &str) -> bool {
+pub(super) fn is_prose(path: &str, text: &str) -> bool {
     if path.contains(".data/") {
         return false;
     }
@@ -285,8 +311,17 @@ fn is_prose(path: &str, text: &str) -> bool {
         "COPYING",
         "NOTICE",
         "CHANGELOG",
+        "AUTHORS",
+        "UNLICENSE",
+        "THIRD-PARTY",
+        "THIRD_PARTY",
     ];
-    let is_named_so = kinds.iter().any(|it| stem.to_uppercase().starts_with(it));
+    // Node would load a `license` in place of a `license.js`.
+    let stem = match extension {
+        "" => stem.to_owned(),
+        _ => stem.to_uppercase(),
+    };
+    let is_named_so = kinds.iter().any(|it| stem.starts_with(it));
     is_named_so && ["", "md", "txt", "rst"].contains(&extension) && !text.starts_with("#!")
 }
 
@@ -310,7 +345,19 @@ mod tests {
     #[test]
     fn an_installed_script_is_not_prose() {
         assert!(is_prose("package/LICENSE-MIT", "text"));
+        assert!(!is_prose("package/lib/licenses", "text"));
         assert!(!is_prose("a-1.data/scripts/licensecheck", "text"));
+    }
+
+    #[test]
+    fn a_version_file_may_lose_only_its_commit() {
+        let own = "version = '1'\n__commit_id__ = commit_id = 'g1'\n";
+        let status = |text: String| {
+            let path = dx_core::EntryPath::new("a/version.py").unwrap();
+            status_in_place_of(own, &Item::from_bytes(path, EntryKind::File, text))
+        };
+        assert_eq!(status(own.replace("'g1'", "None")), Status::Generated);
+        assert_ne!(status(own.replace("'g1'", "run()")), Status::Generated);
     }
 
     #[test]
