@@ -2,12 +2,16 @@
 
 #![cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
 
+mod archives;
+mod makers;
+mod sources;
+
 use std::collections::BTreeMap;
 
 use object::{Object, ObjectSection, ObjectSymbol};
 use serde_json::{Value, json};
 
-use crate::support::Sandbox;
+use crate::support::{Outcome, Sandbox};
 
 const MAIN: &str = r#"
 #[inline(never)]
@@ -154,75 +158,6 @@ fn one_changed_byte_never_passes() {
     let code = &binaries.iter().find(|it| it["path"] == "code").unwrap()["code"];
     assert_eq!(code["matching"].as_u64().unwrap() + 1, code["functions"]);
     assert_eq!(code["only_in_rebuild"][0]["name"], "app::scale");
-}
-
-#[test]
-fn each_file_of_a_wheel_is_accounted_for() {
-    let sandbox = made("", "", "");
-    sandbox.run(
-        "elsewhere",
-        "cargo rustc --quiet --release -- -Cstrip=symbols",
-    );
-    let metadata = "Name: app\nVersion: 0.1.0\nRequires-Dist: other-app <2, >=1\n";
-    sandbox
-        .write(
-            "app/pyproject.toml",
-            "[project]\ndependencies = ['other_app>=1,<2']\nscripts.go = 'app:go'\n",
-        )
-        .write("app/python/app/__init__.py", "def go(): pass\n")
-        .write("app/tests/__init__.py", "TESTING = True\n")
-        .write(
-            "wheel/app-0.1.0.data/scripts/app",
-            sandbox.read("elsewhere/target/release/app"),
-        )
-        .write("wheel/app/__init__.py", "def go(): pass\n")
-        .write(
-            "wheel/app-0.1.0.dist-info/WHEEL",
-            "Tag: py3-none-linux_x86_64\n",
-        )
-        .write("wheel/app-0.1.0.dist-info/METADATA", metadata)
-        .write(
-            "wheel/app-0.1.0.dist-info/entry_points.txt",
-            "[console_scripts]\ngo=app:go\n",
-        );
-    sandbox.dx("pack --dir app -o sdist.tar.gz").exits(0);
-    let verify = |status| {
-        sandbox
-            .dx("pack --dir wheel --format zip --level fast -o app.whl")
-            .exits(0);
-        sandbox
-            .dx("verify app.whl --rebuild --from sdist.tar.gz --json")
-            .exits(status)
-            .json()
-    };
-    let json = verify(0);
-    assert_eq!(
-        json["binaries"][0]["recipe"]["link"]["strip"],
-        "linker-symbols"
-    );
-    let found: Vec<_> = statuses(&json).into_values().collect();
-    assert_eq!(found, ["rebuilt", "inert", "inert", "generated", "source"]);
-
-    sandbox
-        .write("wheel/app/__init__.py", "TESTING = True\n")
-        .append(
-            "wheel/app-0.1.0.dist-info/METADATA",
-            "requires-dist: surprise\n",
-        )
-        .append("wheel/app-0.1.0.dist-info/entry_points.txt", "pip=app:go\n");
-    let json = verify(1);
-    assert_eq!(json["verdict"], "unexplained-files");
-    let found: Vec<_> = statuses(&json).into_values().collect();
-    assert_eq!(
-        found,
-        [
-            "rebuilt",
-            "unexplained",
-            "inert",
-            "unexplained",
-            "unexplained"
-        ]
-    );
 }
 
 #[test]
