@@ -62,8 +62,8 @@ impl EntryPath {
             [b'/' | b'\\', ..] => "is absolute",
             [drive, b':', b'/' | b'\\', ..] if drive.is_ascii_alphabetic() => "is absolute",
             _ if bytes.contains(&0) => "holds a NUL byte",
-            _ if path.split(['/', '\\']).any(|part| part == "..") => "leaves its directory",
-            _ if path.split('/').any(|part| matches!(part, "" | ".")) => "is not in normal form",
+            _ if climbs(bytes) => "leaves its directory",
+            _ if has_idle_part(bytes) => "is not in normal form",
             _ => return Ok(()),
         };
         Err(unsafe_path(path, fault))
@@ -101,6 +101,33 @@ impl EntryPath {
         let first = tops.next()??;
         tops.all(|top| top == Some(first)).then_some(first)
     }
+}
+
+/// Whether a part is `..`, between either kind of slash.
+fn climbs(path: &[u8]) -> bool {
+    let is_slash = |byte: u8| (byte == b'/') | (byte == b'\\');
+    matches!(
+        path,
+        b".." | [b'.', b'.', b'/' | b'\\', ..] | [.., b'/' | b'\\', b'.', b'.']
+    ) || any_window(path, |[a, b, c, d]| {
+        is_slash(a) & (b == b'.') & (c == b'.') & is_slash(d)
+    })
+}
+
+/// Whether a part of a relative path is empty or `.`.
+fn has_idle_part(path: &[u8]) -> bool {
+    matches!(
+        path,
+        b"." | [b'.', b'/', ..] | [.., b'/'] | [.., b'/', b'.']
+    ) || any_window(path, |[a, b, c]| {
+        (a == b'/') & ((b == b'/') | ((b == b'.') & (c == b'/')))
+    })
+}
+
+/// It never stops early, so that the loop is vectorised: a small index can hold 100 MB of paths.
+fn any_window<const N: usize>(bytes: &[u8], test: impl Fn([u8; N]) -> bool) -> bool {
+    let windows = bytes.array_windows();
+    windows.fold(false, |found, window| found | test(*window))
 }
 
 fn utf8(path: &[u8]) -> Result<&str> {
@@ -144,6 +171,21 @@ mod tests {
                 Some(Refusal::UnsafePath),
                 "{path:?}"
             );
+        }
+    }
+
+    #[test]
+    fn judges_every_short_path_as_its_parts_say() {
+        let mut paths = vec![String::new()];
+        for _ in 0..7 {
+            let longer = |path: &String| ['a', '.', '/', '\\'].map(|last| format!("{path}{last}"));
+            paths = paths.iter().flat_map(longer).collect();
+            for path in &paths {
+                let is_unsafe = path.starts_with('\\')
+                    || path.split(['/', '\\']).any(|part| part == "..")
+                    || path.split('/').any(|part| matches!(part, "" | "."));
+                assert_eq!(EntryPath::check(path).is_err(), is_unsafe, "{path:?}");
+            }
         }
     }
 

@@ -146,7 +146,7 @@ pub(crate) fn tree_of(content: &Bytes, limits: &Limits) -> Result<Tree> {
         let size = cursor.varint()?;
         entries.push(Entry { path, kind, size });
     }
-    EntryGuard::new(limits, u64::MAX).admit_listing(&entries, |entry| entry)?;
+    EntryGuard::new(limits, u64::MAX).check_listing(&entries)?;
     let mut items = Vec::with_capacity(entries.len());
     for Entry { path, kind, size } in entries {
         let start = content.len() - cursor.rest().len();

@@ -65,7 +65,7 @@ impl Table {
             limits.check_table("the list of names", names)
         })?;
         EntryGuard::new(limits, access.header.total_size.get())
-            .admit_listing(&rows, |row| &row.entry)?;
+            .check_listing(rows.iter().map(|row| &row.entry))?;
         rows.sort_by_key(|row| (row.entry.size != 0, row.place));
 
         let first_data_block = index::first_data_block(access)?;

@@ -1,5 +1,7 @@
 //! Bounds on untrusted input, and the check that every reader applies to each entry.
 
+mod sorted;
+
 use std::collections::HashMap;
 
 use crate::{Entry, EntryKind, EntryPath, Error, Refusal, Remedy, Result};
@@ -82,7 +84,9 @@ impl Limits {
     pub fn check_path(&self, path: &EntryPath) -> Result<()> {
         let fault = if path.as_str().len() > self.max_path_len {
             format!("is longer than {} bytes", self.max_path_len)
-        } else if path.parents().count() > self.max_depth {
+        } else if path.as_str().len() / 2 > self.max_depth
+            && path.parents().count() > self.max_depth
+        {
             format!("is nested deeper than {} directories", self.max_depth)
         } else {
             return Ok(());
