@@ -1,7 +1,9 @@
 """What the readers share: refusals, a cursor, and the parts that several formats have."""
 
+import json
 import re
 import struct
+from collections import Counter
 
 import nacl.exceptions
 import nacl.signing
@@ -70,6 +72,28 @@ def utf8(data, code):
         raise Refused(code) from None
 
 
+class Members(dict):
+    """A JSON object that knows which of its keys stood more than once."""
+
+    def __init__(self, pairs):
+        super().__init__(pairs)
+        self.repeated = {key for key, count in Counter(key for key, _ in pairs).items() if count > 1}
+
+    def field(self, key, kind, code, default=None):
+        value = self.get(key, default)
+        need(type(value) is kind and key not in self.repeated, code)
+        return value
+
+
+def json_object(data, code):
+    try:
+        value = json.loads(utf8(data, code), object_pairs_hook=Members, parse_constant=lambda _: need(False, code))
+    except ValueError:
+        raise Refused(code) from None
+    need(type(value) is Members, code)
+    return value
+
+
 def xxh128(data):
     return xxh3_128_digest(data)[::-1]
 
@@ -80,9 +104,9 @@ def packed(version, major_bits):
     return 0 if major >> major_bits or (minor | patch) >> 20 else major << 40 | minor << 20 | patch
 
 
-def check_header(file, magic):
+def check_header(file, magic, versions=(b"\1\0",)):
     need(len(file) >= 128 and file[:4] == magic, HEADER)
-    need(file[4:6] == b"\1\0", "unsupported_version")
+    need(file[4:6] in versions, "unsupported_version")
     need(file[120:128] == struct.pack("<Q", xxh64(file[:120])), HASH)
     return Cursor(file, HEADER, 6)
 

@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
-"""An independent reader for DXP, DXD and DXL, which follows docs/formats and shares no code with the crates.
+"""An independent reader for DXP with its sections and store, DXD and DXL. It follows docs/formats and shares no code with the crates.
 
 It speaks the protocol of docs/contributing/conformance.md, and so tests both that and the pages:
 
     pip install -r conformance/python/requirements.txt
-    cargo xtask conformance --format dxp,dxd,dxl --against "python3 conformance/python/dx_reader.py"
+    cargo xtask conformance --format dxp,sections,store,dxd,dxl --against "python3 conformance/python/dx_reader.py"
 
 The packages supply what the standard library lacks: xxHash, LZ4, zstd, Ed25519, X25519 and AES-GCM.
 """
@@ -14,13 +14,17 @@ import json
 import struct
 import sys
 from collections import namedtuple
+from itertools import accumulate
 from types import SimpleNamespace
 
+import zstandard
 from common import HASH, HEADER, LIMIT, MIB, OFFSETS, SCHEMA, Cursor, Refused
 from common import check_header, need, packed, signer, utf8, xxh64, xxh128
 from dxd import read_dxd
-from dxl_chain import chain
+from dxl_chain import chain, stored_links
 from dxp2 import read_any_dxp
+from sections import read_sections
+from store import read_listing
 
 # DXL
 
@@ -96,21 +100,30 @@ class Tables:
 
 
 def read_dxl(file, with_chain=False):
-    header = check_header(file, b"DXL\0")
+    header = check_header(file, b"DXL\0", (b"\1\0", b"\1\1"))
     flags, count, size, packages_at, edges_at, edge_count, log_at, log_count = header.fields("HQIQQQQI")
     content_hash, timestamp, platform, digests_len, strings_len, document, ecosystem = header.fields("16sQ8xIIIIB")
+    (codec, frame_len), compressed = header.fields("BQ"), file[5] == 1
+    need(codec == 1 or not compressed, "unsupported_codec")
+    need(compressed or not (codec or frame_len), HEADER)
     need(flags < 4 and flags & 1 == bool(log_count) and ecosystem in (1, 2) and size.bit_count() == 1, HEADER)
-    need(not platform and not any(header.take(15)), HEADER)
+    need(not platform and not any(header.take(6)), HEADER)
     need(count < NONE24 and edge_count <= NONE, LIMIT)
-    body = Cursor(file, OFFSETS, 128)
-    lengths = 24 * size, 64 * count, 20 * edge_count, digests_len, strings_len, 56 * log_count, 16, 48 * (flags & 2)
-    starts, (index, records, edges, digests, strings, log, integrity, _) = zip(*((body.at, body.take(n)) for n in lengths))
-    body.end()
+    lengths = 24 * size, 64 * count, 20 * edge_count, digests_len, strings_len, 56 * log_count
+    starts, rest = list(accumulate(lengths, initial=128)), Cursor(file, OFFSETS, 128)
+    stored, integrity, _ = map(rest.take, (frame_len if compressed else sum(lengths), 16, 48 * (flags & 2)))
+    rest.end()
     need((packages_at, edges_at, log_at) == (starts[1], starts[2], starts[5]), OFFSETS)
-    need(xxh128(file[128 : starts[6]]) == integrity == content_hash, HASH)
+    need(sum(lengths) <= 4 * MIB + 16 * len(stored), LIMIT)
+    need(xxh128(stored) == integrity == content_hash, HASH)
+    body = Cursor(dxl_expand(stored, sum(lengths)) if compressed else stored, OFFSETS)
+    index, records, edges, digests, strings, log = map(body.take, lengths)
     result = {"signer": signer(file, file[:-64])} if flags & 2 else {}
+    if compressed:
+        result["compressed"] = True
 
-    tables = Tables(digests, strings, ecosystem == 2, 64 * MIB + 16 * len(file))
+    budget = 64 * MIB + 16 * (min(starts[-1], 4 * len(file)) if compressed else len(file))
+    tables = Tables(digests, strings, ecosystem == 2, budget)
     result |= {"ecosystem": ("cargo", "npm")[ecosystem - 1], "format_version": tables.document(document)}
     records = [Record(*fields) for fields in struct.iter_unpack("<QQ16sIIHBBIIIII", records)]
     entries = [tables.entry(record.entry) for record in records]
@@ -127,10 +140,26 @@ def read_dxl(file, with_chain=False):
     need(timestamp == (log[-1][0] if log else 0), SCHEMA)
     state = [record.entry for record in records]
     result["log"] = dxl_log(log, tables, state, document)
+    held = stored_links(strings)
+    if held or with_chain:
+        links = chain(log, Tables(digests, strings, ecosystem == 2, budget), ecosystem, state, document)
+        need(links[: len(held)] == held, HASH)
     if with_chain:
-        tables = Tables(digests, strings, ecosystem == 2, 64 * MIB + 16 * len(file))
-        return {"chain": chain(log, tables, ecosystem, state, document)}
+        return {"chain": [link.hex() for link, ends in zip(links, [entry[6] for entry in log] + [1]) if ends]}
+    if len(held) > 1:
+        result["linked_entries"] = len(held) - 1
     return result
+
+
+def dxl_expand(frame, size):
+    try:
+        need(frame[:4] == b"\x28\xb5\x2f\xfd" and zstandard.frame_content_size(frame) == size, HASH)
+        decoder = zstandard.ZstdDecompressor().decompressobj()
+        tables = decoder.decompress(frame)
+    except zstandard.ZstdError:
+        raise Refused(HASH) from None
+    need(decoder.eof and not decoder.unused_data and len(tables) == size, HASH)
+    return tables
 
 
 def dxl_package(number, record, e, edges, count):
@@ -208,11 +237,15 @@ def describe(result):
 
 def main():
     if len(sys.argv) < 2:
-        print("usage: dx_reader.py dxp|dxd|dxl|dxl-chain [NAME=VALUE]... < FILE", file=sys.stderr)
+        print("usage: dx_reader.py dxp|sections|store|dxd|dxl|dxl-chain [NAME=VALUE]... < FILE", file=sys.stderr)
         return 2
-    params = {name: bytes.fromhex(value) for name, _, value in (pair.partition("=") for pair in sys.argv[2:])}
+    texts = dict(pair.partition("=")[::2] for pair in sys.argv[2:])
+    paths = [path for path in texts.pop("paths", "").split(",") if path]
+    params = {name: bytes.fromhex(value) for name, value in texts.items()}
     read = {
         "dxp": lambda file: describe(read_any_dxp(file, params.get("identity"))),
+        "sections": lambda file: read_sections(file, paths),
+        "store": lambda file: read_listing(file, params.pop("package"), params),
         "dxd": lambda file: describe(read_dxd(file, params["base"])),
         "dxl": read_dxl,
         "dxl-chain": lambda file: read_dxl(file, with_chain=True),

@@ -1,13 +1,16 @@
 """The chain of hashes through a DXL log, as docs/formats/dxl.md has it."""
 
 import hashlib
+import re
 import struct
+
+from common import SCHEMA, need
 
 NONE = 0xFFFFFFFF
 
 
 def chain(log, tables, ecosystem, imported, latest_document):
-    """The link of each revision. `imported` has the references of the entries of revision 0."""
+    """The link of revision 0 and of each log entry. `imported` has the references of the entries of revision 0."""
 
     def number(value):
         return struct.pack("<I", value)
@@ -42,7 +45,11 @@ def chain(log, tables, ecosystem, imported, latest_document):
         after = tables.varints(change, 2)[1]
         content = (document if index == NONE else entry)(after) if after else b""
         link = hashlib.sha256(links[-1] + struct.pack("<QBBI", timestamp, operation, flags, index) + text(reason) + content)
-        if not flags:
-            links.pop()
         links.append(link.digest())
-    return [link.hex() for link in links]
+    return links
+
+
+def stored_links(strings):
+    links = re.findall(rb"\x28\xff{8}(.{0,32})", strings, re.DOTALL)
+    need(all(len(link) == 32 for link in links), SCHEMA)
+    return links

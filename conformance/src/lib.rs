@@ -35,6 +35,8 @@ mod lizard;
 mod minisign;
 mod relay;
 mod runner;
+mod sections;
+mod store;
 
 pub use runner::{
     Case, FuzzTarget, Goldens, Kind, Outcome, Params, Refused, Skip, Suite, Vector, cli,
@@ -45,6 +47,8 @@ pub use runner::{
 pub fn suites() -> Vec<Suite> {
     vec![
         dxp::suite(),
+        sections::suite(),
+        store::suite(),
         dxd::suite(),
         dxl::suite(),
         classic::tar_gz(),

@@ -65,6 +65,9 @@ pub(crate) struct LockSummary {
     pub package_count: usize,
     pub edge_count: usize,
     pub revision: usize,
+    /// The entries at the end of the log that have no stored link.
+    pub unlinked_entries: usize,
+    pub compressed: bool,
     pub size: u64,
     pub identity: Sha256,
     pub signer: Option<String>,
@@ -152,6 +155,8 @@ impl LockSummary {
             package_count: lock.packages().count(),
             edge_count: lock.edge_count(),
             revision: lock.revision(),
+            unlinked_entries: lock.unlinked_entries()?,
+            compressed: lock.is_compressed(),
             size: lock.as_bytes().len() as u64,
             identity: lock.identity(),
             signer: lock.signer().map(|signer| signer.to_string()),

@@ -1,161 +1,119 @@
-//! One DXP for several targets: each target's release is a folder, and an index lists them.
-//!
-//! The ordinary writer stores identical files once, so the sections need nothing of the container.
+//! A DXP for several targets: finding its sections, and holding each to its record.
 
 use std::collections::BTreeMap;
-use std::io;
 
 use dx_core::{
-    Discard, Entry, EntryDigest, EntryKind, EntryPath, EntryWriter, Format, Item, Metadata,
-    Refusal, Sink, Tree,
+    Discard, Entry, EntryDigest, EntryPath, EntryWriter, Format, Metadata, Refusal, Sink, Tree,
 };
-use serde::{Deserialize, Serialize};
+use dx_dxp::Dxp;
+pub(crate) use dx_dxp::Sections;
 
 use super::Artifact;
 use super::record::{self, Record};
 use crate::error::{Code, Failure, Result};
 
-pub(crate) const PATH: &str = ".dx/sections.json";
-const SCHEMA: u32 = 1;
+/// Advice for what works on one target's artifact only.
+pub(crate) const TAKE_ONE: &str =
+    "`cargo dx convert FILE one.dxp --target TRIPLE` gives one section as an artifact of its own";
 
-/// The index of a package's sections.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Sections {
-    schema: u32,
-    /// By target, what each release says of its package when it stands alone.
-    pub sections: BTreeMap<String, Metadata>,
+/// The entries and the metadata of the package that holds these releases, given by target.
+pub(crate) fn join(releases: BTreeMap<String, (Tree, Metadata)>) -> Result<(Tree, Metadata)> {
+    let first = releases.values().next();
+    let metadata = first.map(|(_, metadata)| record::name_only(metadata));
+    let described = releases
+        .iter()
+        .map(|(target, (_, it))| (target.clone(), it.clone()));
+    let whole =
+        Sections::new(described.collect())?.join(|target| Ok(releases[target].0.clone()))?;
+    Ok((whole, metadata.unwrap_or_default()))
 }
 
-impl Sections {
-    /// The entries and the metadata of the package that holds these releases, given by target.
-    pub fn join(releases: BTreeMap<String, (Tree, Metadata)>) -> Result<(Tree, Metadata)> {
-        let (mut items, mut sections) = (Vec::new(), BTreeMap::new());
-        for (target, (tree, metadata)) in releases {
-            items.extend(tree.under(&folder(&target)?).into_items());
-            sections.insert(target, metadata);
-        }
-        let metadata = sections.values().next().map(record::name_only);
-        let index = Self {
-            schema: SCHEMA,
-            sections,
-        };
-        let json = serde_json::to_vec(&index).map_err(io::Error::from)?;
-        items.push(Item::from_bytes(
-            EntryPath::new(PATH)?,
-            EntryKind::File,
-            json,
-        ));
-        Ok((Tree::new(items)?, metadata.unwrap_or_default()))
+/// `None` unless `artifact` is a DXP with sections. Then every entry is known to lie in one.
+pub(crate) fn read(artifact: &Artifact) -> Result<Option<Sections>> {
+    // In version 1, and beside a record, such a file is the project's own.
+    if artifact.format.name() != Dxp.name() || !Dxp::is_version_2(&artifact.bytes) {
+        return Ok(None);
     }
+    let entries = artifact.archive.entries()?;
+    let find = |path: &str| entries.iter().find(|entry| entry.path.as_str() == path);
+    let (Some(entry), None) = (find(Sections::PATH), find(record::PATH)) else {
+        return Ok(None);
+    };
+    let index = Sections::parse(&content(
+        artifact,
+        &entry.path,
+        entry.size,
+        Sections::MAX_LEN,
+    )?)?;
+    index.check_entries(&entries)?;
+    Ok(Some(index))
+}
 
-    /// `None` unless `artifact` is a DXP with sections.
-    pub fn read(artifact: &Artifact) -> Result<Option<Self>> {
-        // One lookup, where `read_member` would list every entry.
-        let has = |path: &str| -> Result<bool> {
-            Ok(artifact
-                .archive
-                .read(&EntryPath::new(path)?, &mut io::sink())?
-                .is_some())
-        };
-        // Beside a record, such a file is the project's own.
-        if artifact.format.name() != dx_dxp::Dxp.name() || !has(PATH)? || has(record::PATH)? {
-            return Ok(None);
+/// As [`read`], for a user who asks for the section of `target`.
+pub(crate) fn metadata_of(artifact: &Artifact, target: &str) -> Result<Metadata> {
+    let Some(index) = read(artifact)? else {
+        let message = format!("`{}` has no sections", artifact.path.display());
+        return Err(Failure::usage(message).with_hint("leave out `--target`"));
+    };
+    (index.metadata(target).cloned()).ok_or_else(|| lacks(&index, target))
+}
+
+/// The failure for want of a section that is `wanted`.
+pub(crate) fn lacks(index: &Sections, wanted: &str) -> Failure {
+    let targets = index.targets().collect::<Vec<_>>().join(", ");
+    Failure::new(Code::NotFound, format!("no one section is for {wanted}"))
+        .with_hint(format!("choose with `--target`: {targets}"))
+}
+
+/// Holds each section to its record, and the records to one another. Gives them by target.
+pub(crate) fn check(artifact: &Artifact, index: &Sections) -> Result<BTreeMap<String, Record>> {
+    let mut entries = BTreeMap::<_, Vec<_>>::new();
+    for mut digest in dx_core::digest_entries(&*artifact.archive)? {
+        if let Some((target, inside)) = index.locate(&digest.entry.path) {
+            digest.entry.path = inside;
+            entries.entry(target).or_default().push(digest);
         }
-        let json = artifact.read_member(PATH, record::MAX_LEN)?;
-        let index: Self = serde_json::from_slice(&json.unwrap_or_default())
-            .map_err(|error| invalid(format!("`{PATH}` is not an index of sections: {error}")))?;
-        if index.schema != SCHEMA {
-            let fault = format!("`{PATH}` has schema {}", index.schema);
-            return Err(Refusal::UnsupportedVersion
-                .because(fault)
-                .with_hint("update cargo-dx")
-                .into());
-        }
-        if index.sections.is_empty() {
-            return Err(invalid(format!("`{PATH}` lists no section")));
-        }
-        for target in index.targets() {
-            folder(target)?;
-        }
-        Ok(Some(index))
     }
-
-    /// As [`read`](Self::read), for a user who asks for the section of `target`.
-    pub fn metadata_of(artifact: &Artifact, target: &str) -> Result<Metadata> {
-        let Some(index) = Self::read(artifact)? else {
-            let message = format!("`{}` has no sections", artifact.path.display());
-            return Err(Failure::usage(message).with_hint("leave out `--target`"));
-        };
-        index
-            .sections
-            .get(target)
-            .cloned()
-            .ok_or_else(|| index.lacks(target))
-    }
-
-    pub fn targets(&self) -> impl Iterator<Item = &str> {
-        self.sections.keys().map(String::as_str)
-    }
-
-    /// The failure for want of a section that is `wanted`.
-    pub fn lacks(&self, wanted: &str) -> Failure {
-        let targets = self.targets().collect::<Vec<_>>().join(", ");
-        Failure::new(Code::NotFound, format!("no one section is for {wanted}"))
-            .with_hint(format!("choose with `--target`: {targets}"))
-    }
-
-    /// Holds each section to its record, and refuses any entry outside them. Gives the records by target.
-    pub fn check(&self, artifact: &Artifact) -> Result<BTreeMap<String, Record>> {
-        let mut entries: BTreeMap<_, _> = self.targets().map(|it| (it, Vec::new())).collect();
-        for mut digest in dx_core::digest_entries(&*artifact.archive)? {
-            let path = digest.entry.path.clone();
-            let top = path.as_str().split('/').next().unwrap_or_default();
-            match entries.get_mut(top).zip(path.strip_parent(top)) {
-                Some((section, inside)) => {
-                    digest.entry.path = inside;
-                    section.push(digest);
-                }
-                None if path.as_str() == PATH => {}
-                None => return Err(invalid(format!("{:?} is in no section", path.as_str()))),
+    let mut records = BTreeMap::<_, Record>::new();
+    for (target, entries) in entries {
+        let record = checked_record(artifact, target, &entries)
+            .map_err(|failure| failure.context(format_args!("the section {target}")))?;
+        if let Some(first) = records.values().next() {
+            if first.source.checkout.commit != record.source.checkout.commit {
+                return Err(invalid("the sections name different commits"));
+            }
+            if first.packages != record.packages {
+                return Err(invalid("the sections are of different packages"));
             }
         }
-        let mut records = BTreeMap::new();
-        for (target, entries) in entries {
-            let record = checked_record(artifact, target, &entries)
-                .map_err(|failure| failure.context(format_args!("the section {target}")))?;
-            records.insert(target.to_owned(), record);
-        }
-        let commits: Vec<_> = records
-            .values()
-            .map(|it| &it.source.checkout.commit)
-            .collect();
-        if commits.windows(2).any(|pair| pair[0] != pair[1]) {
-            return Err(invalid("the sections name different commits".to_owned()));
-        }
-        Ok(records)
+        records.insert(target.to_owned(), record);
     }
+    Ok(records)
 }
 
 fn checked_record(artifact: &Artifact, target: &str, entries: &[EntryDigest]) -> Result<Record> {
-    let json = artifact.read_member(&format!("{target}/{}", record::PATH), record::MAX_LEN)?;
-    let record = Record::parse(&json.ok_or_else(|| invalid("it has no record".to_owned()))?)?;
-    if record
-        .build
-        .as_ref()
-        .is_none_or(|it| it.options.target != target)
-    {
-        return Err(invalid("it was not built for that target".to_owned()));
+    let found = entries
+        .iter()
+        .find(|it| it.entry.path.as_str() == record::PATH);
+    let Entry { path, size, .. } = &found.ok_or_else(|| invalid("it has no record"))?.entry;
+    let path = EntryPath::new(target)?.join(path);
+    let record = Record::parse(&content(artifact, &path, *size, record::MAX_LEN)?)?;
+    if (record.build.as_ref()).is_none_or(|it| it.options.target != target) {
+        return Err(invalid("it was not built for that target"));
     }
     record.check_files(entries)?;
     Ok(record)
 }
 
-/// The entries of the section of `target`, out of those of a `whole` package.
-pub(crate) fn section_of(whole: &Tree, target: &str) -> Result<Tree> {
-    let inside = |item: &Item| Some(item.clone().with_path(item.path().strip_parent(target)?));
-    Ok(Tree::new(
-        whole.items().iter().filter_map(inside).collect(),
-    )?)
+/// An entry whose `size` is known. `Artifact::read_member` would list all entries again for each.
+fn content(artifact: &Artifact, path: &EntryPath, size: u64, most: u64) -> Result<Vec<u8>> {
+    if size > most {
+        let fault = format!("`{path}` is larger than {most} bytes");
+        return Err(Refusal::LimitExceeded.because(fault).into());
+    }
+    let mut content = Vec::new();
+    artifact.archive.read(path, &mut content)?;
+    Ok(content)
 }
 
 /// Passes on the entries of one section, as if they were all.
@@ -175,14 +133,6 @@ impl Sink for SectionSink<'_> {
     }
 }
 
-fn folder(target: &str) -> Result<EntryPath> {
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-".contains(c);
-    if target.starts_with('.') || !target.chars().all(is_plain) {
-        return Err(invalid(format!("{target:?} cannot name a section")));
-    }
-    Ok(EntryPath::new(target)?)
-}
-
-fn invalid(fault: String) -> Failure {
+fn invalid(fault: &str) -> Failure {
     Refusal::SchemaInvalid.because(fault).into()
 }

@@ -30,30 +30,47 @@ impl Joined<'_> {
     ) -> Result<SourceCheck> {
         let progress = self.context.progress();
         let whole = self.artifact.tree(progress)?;
-        let (mut releases, mut weakest) = (BTreeMap::new(), None::<Outcome>);
-        for ((target, record), metadata) in self.records.iter().zip(self.index.sections.values()) {
+        let (mut releases, mut passed) = (BTreeMap::new(), None::<Outcome>);
+        for (target, record) in self.records {
+            let metadata = self.index.metadata(target).cloned().unwrap_or_default();
+            let named = |it: Failure| it.context(format_args!("the section {target}"));
             progress.status("Section", target);
-            let tree = sections::section_of(&whole, target)?;
-            match alone(&self.write(&tree, metadata, record)?, record)? {
+            let tree = Sections::section_of(&whole, target)?;
+            match alone(&self.write(&tree, &metadata, record)?, record).map_err(named)? {
                 SourceCheck::Rebuilt(outcome) if outcome.failure.is_none() => {
-                    let earlier = weakest.filter(|it| it.verdict != Verdict::Identical);
-                    weakest = earlier.or(Some(*outcome));
+                    passed = Some(together(passed, target, *outcome));
                 }
                 SourceCheck::Rebuilt(mut outcome) => {
-                    let named = |it: Failure| it.context(format_args!("the section {target}"));
                     outcome.failure = outcome.failure.take().map(named);
                     return Ok(SourceCheck::Rebuilt(outcome));
                 }
-                stopped => return Ok(stopped),
+                SourceCheck::Stopped {
+                    verdict,
+                    causes,
+                    failure,
+                } => {
+                    let failure = named(failure);
+                    return Ok(SourceCheck::Stopped {
+                        verdict,
+                        causes,
+                        failure,
+                    });
+                }
+                // Any other check builds nothing or follows no record, and its pass is not the package's.
+                SourceCheck::Crate(_) | SourceCheck::Foreign(_) => {
+                    let failure =
+                        Failure::new(Code::NoRecord, "it was not rebuilt from its record");
+                    return Err(named(failure).with_hint(sections::TAKE_ONE));
+                }
             }
-            releases.insert(target.clone(), (tree, metadata.clone()));
+            releases.insert(target.clone(), (tree, metadata));
         }
-        let Some((outcome, first)) = weakest.zip(self.records.values().next()) else {
+        let Some((outcome, first)) = passed.zip(self.records.values().next()) else {
             return Err(Failure::new(Code::NoRecord, "it has no section"));
         };
-        let (tree, metadata) = Sections::join(releases)?;
+        let (tree, metadata) = sections::join(releases)?;
         let index = |tree: &Tree| {
-            let item = tree.get(sections::PATH);
+            let item = tree.get(Sections::PATH);
             item.map(|it| it.content().sha256().map(|sum| (it.kind(), sum)))
                 .transpose()
         };
@@ -94,5 +111,55 @@ impl Joined<'_> {
             bytes,
             format,
         })
+    }
+}
+
+/// What the sections that passed `so_far` and the one of `target` show together. That is no more
+/// than the weakest of them, and rests on all that any of them rests on.
+fn together(so_far: Option<Outcome>, target: &str, mut next: Outcome) -> Outcome {
+    let runtimes = std::mem::take(&mut next.c_runtimes).into_iter();
+    next.c_runtimes = runtimes
+        .map(|(name, it)| (format!("{target}/{name}"), it))
+        .collect();
+    for circumstance in &mut next.circumstances {
+        circumstance.name += &format!(" for {target}");
+    }
+    let Some(mut all) = so_far else {
+        return next;
+    };
+    if all.verdict == Verdict::Identical {
+        all.verdict = next.verdict;
+    }
+    all.commit_confirmed &= next.commit_confirmed && all.commit == next.commit;
+    all.line_ends = all.line_ends.or(next.line_ends);
+    all.circumstances.extend(next.circumstances);
+    all.c_runtimes.extend(next.c_runtimes);
+    all
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sections_together_show_no_more_than_the_weakest() {
+        let outcome = |verdict, commit_confirmed| Outcome {
+            verdict,
+            commit_confirmed,
+            ..Outcome::identical(Some("c".to_owned()))
+        };
+        for weak in 0..3 {
+            let each = (0..3).map(|at| match at == weak {
+                true => outcome(Verdict::SameFiles, false),
+                false => outcome(Verdict::Identical, true),
+            });
+            let all = each
+                .fold(None, |so_far, next| Some(together(so_far, "t", next)))
+                .unwrap();
+            assert_eq!(
+                (all.verdict, all.commit_confirmed),
+                (Verdict::SameFiles, false)
+            );
+        }
     }
 }

@@ -18,7 +18,7 @@ use crate::artifact::description::LockSummary;
 use crate::artifact::detached::Signed;
 use crate::artifact::first_use::KnownSigner;
 use crate::artifact::record::{self, Record};
-use crate::artifact::sections::Sections;
+use crate::artifact::sections::{self, Sections};
 use crate::artifact::{self, Artifact, Signature, checksums};
 use crate::deps::{CrateCheck, PublishedCrate};
 use crate::diff::Verdict;
@@ -183,7 +183,7 @@ impl Verifier<'_> {
             verification.locked = true;
             return Ok(verification);
         }
-        if let Some(index) = Sections::read(artifact)? {
+        if let Some(index) = sections::read(artifact)? {
             return self.sections(artifact, &index, verification);
         }
         let record = Record::read(artifact)?;
@@ -233,7 +233,12 @@ impl Verifier<'_> {
         index: &Sections,
         intact: Verification,
     ) -> Result<Verification> {
-        let records = index.check(artifact)?;
+        if (self.source.as_ref()).is_some_and(|it| it.foreign.steers_search()) {
+            let message =
+                "each section is rebuilt as its record says, so no selection can be given";
+            return Err(Failure::usage(message).with_hint(sections::TAKE_ONE));
+        }
+        let records = sections::check(artifact, index)?;
         let source = self.source.as_ref().map(|options| {
             let joined = Joined {
                 artifact,

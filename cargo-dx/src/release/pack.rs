@@ -12,7 +12,6 @@ use super::plan::{self, Plan};
 use super::working_tree::WorkingTree;
 use super::{Release, Request, binstall};
 use crate::artifact::bare::{self, PendingRecord};
-use crate::artifact::sections::Sections;
 use crate::artifact::{self, Part, Recipe, Written, formats, sums};
 use crate::error::{Failure, Result};
 use crate::project::{Project, Selection};
@@ -309,7 +308,7 @@ impl Writer<'_> {
                 (release.entries()?, release.metadata.clone()),
             );
         }
-        let (tree, metadata) = Sections::join(sections)?;
+        let (tree, metadata) = artifact::sections::join(sections)?;
         let (options, progress) = (options.unwrap_or_default(), self.context.progress());
         let written = artifact::publish(
             path,

@@ -24,6 +24,7 @@ mod like_cargo;
 mod linkers;
 mod lock;
 mod lock_embedded;
+mod lock_storage;
 mod lock_uses;
 mod mount;
 mod pack;

@@ -22,6 +22,7 @@ fn a_mounted_artifact_is_its_tree_and_an_interrupt_unmounts_it() {
     let sandbox = Sandbox::new();
     sandbox
         .write("tree/a/large", crate::delta::noise(300_000))
+        .write("tree/a.txt", "sorts between the folder and what it holds")
         .write("tree/empty", "");
     for number in 0..300 {
         sandbox.write(&format!("tree/many/file-{number}"), number.to_string());
@@ -52,5 +53,9 @@ fn a_mounted_artifact_is_its_tree_and_an_interrupt_unmounts_it() {
             std::io::ErrorKind::ReadOnlyFilesystem
         );
         assert!(sandbox.names("mnt").is_empty());
+        sandbox
+            .dx(&format!("mount {file} tree"))
+            .exits(2)
+            .says("in use");
     }
 }

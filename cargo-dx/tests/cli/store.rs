@@ -88,26 +88,99 @@ fn damage_to_any_file_is_found_and_adding_again_mends_it() {
 fn a_kill_costs_no_package_and_what_it_leaves_can_be_removed() {
     let sandbox = packages();
     sandbox.dx("store add one.dxp").exits(0);
-    sandbox
-        .dx("pack --dir tree -o new.dxp --encrypt-to key.pub")
-        .exits(0);
+    // Enough blocks that a kill lands among them.
+    for (number, piece) in noise(3_000_000).chunks(10_000).enumerate() {
+        sandbox.write(&format!("tree/small-{number}"), piece);
+    }
+    sandbox.dx("pack --dir tree -o new.dxp").exits(0);
     let count = || sandbox.names(".data/store/blocks").len();
     let before = count();
-    for written in 1..4 {
-        let mut add = sandbox.dx_command(".", "store add new.dxp");
-        let mut child = add.stderr(Stdio::null()).spawn().unwrap();
-        while count() < before + written && child.try_wait().unwrap().is_none() {
-            std::thread::yield_now();
+    sandbox.dx("store add new.dxp").exits(0);
+    let after = count();
+
+    for (change, undo) in [("remove", "add"), ("add", "remove")] {
+        let is_killed_halfway = || {
+            sandbox.dx(&format!("store {undo} new.dxp"));
+            sandbox.dx("store remove").exits(0);
+            let start = count();
+            let mut command = sandbox.dx_command(".", &format!("store {change} new.dxp"));
+            let mut child = command.stderr(Stdio::null()).spawn().unwrap();
+            while count().abs_diff(start) < 2 && child.try_wait().unwrap().is_none() {}
+            child.kill().unwrap();
+            child.wait().unwrap();
+            sandbox.dx("store verify").exits(0);
+            (before + 1..after).contains(&count())
+        };
+        if !(0..10).any(|_| is_killed_halfway()) {
+            eprintln!("skipped: `store {change}` always ended before its kill");
+            continue;
         }
-        child.kill().unwrap();
-        child.wait().unwrap();
-        sandbox.dx("store verify").exits(0);
+        assert_gives_back(&sandbox, "one.dxp");
+        sandbox.dx("store get new.dxp -o got").exits(2);
+        sandbox.dx("store remove").exits(0);
+        assert_eq!(count(), before);
     }
     sandbox.dx("store add new.dxp").exits(0);
     assert_gives_back(&sandbox, "new.dxp");
-    sandbox.dx("store remove new.dxp").exits(0);
-    assert_eq!(count(), before);
+}
+
+#[test]
+fn equal_files_keep_their_names_and_the_last_name_takes_the_package() {
+    let sandbox = packages();
+    sandbox.write("copy.dxp", sandbox.read("one.dxp"));
+    sandbox.dx("store add one.dxp copy.dxp one.dxp").exits(0);
+    assert_eq!(sandbox.dx("store list").exits(0).stdout.lines().count(), 2);
     assert_gives_back(&sandbox, "one.dxp");
+    sandbox.dx("store remove one.dxp").exits(0);
+    sandbox.dx("store get one.dxp -o got").exits(2);
+    assert_gives_back(&sandbox, "copy.dxp");
+    sandbox.dx("store remove copy.dxp").exits(0);
+    assert!(sandbox.names(".data/store/blocks").is_empty());
+}
+
+#[test]
+fn a_damaged_listing_hides_no_other_package() {
+    let sandbox = packages();
+    sandbox.dx("store add one.dxp two.dxp").exits(0);
+    let id = Sha256::of(&sandbox.read("one.dxp"));
+    sandbox.write(
+        &format!(".data/store/packages/{}", "A".repeat(64)),
+        "not ours",
+    );
+    sandbox.dx("store verify").exits(0);
+    sandbox.write(&format!(".data/store/packages/{id}"), "");
+    sandbox
+        .dx("store list")
+        .exits(1)
+        .says("two.dxp")
+        .says(&format!("{id:.12}"));
+    sandbox.dx("store get one.dxp -o got").exits(1);
+    assert_gives_back(&sandbox, "two.dxp");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_in_a_store_leads_no_write_outside_it() {
+    use std::os::unix::fs::symlink;
+
+    let sandbox = packages();
+    sandbox
+        .write("outside", "mine")
+        .dx("store add one.dxp --store s")
+        .exits(0);
+    for folder in ["s/blocks", "s/packages"] {
+        let path = sandbox.path(&format!("{folder}/{}", sandbox.names(folder)[0]));
+        fs::remove_file(&path).unwrap();
+        symlink(sandbox.path("outside"), path).unwrap();
+    }
+    sandbox.dx("store verify --store s").exits(1);
+    sandbox.dx("store add one.dxp --store s").exits(0);
+    assert_eq!(sandbox.read("outside"), b"mine");
+
+    sandbox.write("other/dx-store-1", "");
+    symlink(sandbox.path("s/blocks"), sandbox.path("other/blocks")).unwrap();
+    sandbox.dx("store remove --store other").exits(2);
+    sandbox.dx("store verify --store s").exits(0);
 }
 
 #[test]

@@ -9,7 +9,7 @@ use super::raw::Raw;
 use super::samples::{CARGO_V2, CARGO_V4, NPM_V3};
 use crate::Suite;
 
-type Fault = (&'static str, Refusal, fn(&mut Raw));
+pub type Fault = (&'static str, Refusal, fn(&mut Raw));
 
 /// Damage that a hash or the length gives away.
 #[rustfmt::skip]
@@ -77,23 +77,27 @@ const SIGNATURE: &[Fault] = &[
     }),
 ];
 
+/// Adds a vector for each fault in `original`, with the hashes made right again if it is `sealed`.
+pub fn declare(suite: &mut Suite, faults: &[Fault], sealed: bool, original: fn() -> Result<Lock>) {
+    for (name, code, damage) in faults.iter().copied() {
+        suite.invalid(name, code, move || {
+            let mut raw = Raw(original()?.as_bytes().to_vec());
+            damage(&mut raw);
+            if sealed {
+                raw.seal();
+            }
+            Ok(raw.0)
+        });
+    }
+}
+
 pub fn add(suite: &mut Suite) {
-    let mut declare = |faults: &[Fault], sealed: bool, original: fn() -> Result<Lock>| {
-        for (name, code, damage) in faults.iter().copied() {
-            suite.invalid(name, code, move || {
-                let mut raw = Raw(original()?.as_bytes().to_vec());
-                damage(&mut raw);
-                if sealed {
-                    raw.seal();
-                }
-                Ok(raw.0)
-            });
-        }
-    };
-    declare(ACCIDENTS, false, || Ok(super::import(CARGO_V2.text)?));
-    declare(TABLES, true, || Ok(super::import(CARGO_V4.text)?));
-    declare(LOG, true, super::with_history);
-    declare(SIGNATURE, true, || Ok(super::signed()?));
+    declare(suite, ACCIDENTS, false, || {
+        Ok(super::import(CARGO_V2.text)?)
+    });
+    declare(suite, TABLES, true, || Ok(super::import(CARGO_V4.text)?));
+    declare(suite, LOG, true, super::with_history);
+    declare(suite, SIGNATURE, true, || Ok(super::signed()?));
     suite.exhaustive("shared-items-cannot-expand-without-end", || {
         let lock = Lock::from_bytes(bomb(1000)?)?;
         for error in [lock.verify().err(), lock.contents().err()] {
@@ -165,15 +169,8 @@ fn bomb(times: usize) -> Result<Vec<u8>> {
     let (_, text) = item(&[b'x'; 100_000]);
     let (_, list) = item(&text.repeat(times));
     let (document, _) = item(&[&[2], &list[..], &[0, 0]].concat());
-    let end = raw.log();
     raw.put(100, &document.to_le_bytes());
-    for offset in [44, 96] {
-        raw.put(
-            offset,
-            &((raw.number(offset) + added.len()) as u32).to_le_bytes(),
-        );
-    }
-    raw.0.splice(end..end, added);
+    raw.push_strings(&added);
     raw.seal();
     Ok(raw.0)
 }

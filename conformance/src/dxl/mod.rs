@@ -1,5 +1,7 @@
 //! DXL, the binary lock file.
 
+mod chain;
+mod compression;
 mod edits;
 mod fuzz;
 mod invalid;
@@ -51,12 +53,16 @@ pub fn suite() -> Suite {
     });
     suite.interop("the-sbom-fits-its-schema", check_sbom_schema);
     invalid::add(&mut suite);
+    chain::add(&mut suite);
+    compression::add(&mut suite);
     texts::add(&mut suite);
     properties::add(&mut suite);
     edits::add(&mut suite);
     peers::add(&mut suite);
     suite.fuzz("dxl", fuzz::file);
     suite.fuzz("dxl_import", fuzz::text);
+    suite.fuzz("dxl_chain", chain::fuzz);
+    suite.fuzz("dxl_zstd", compression::fuzz);
     suite
 }
 
@@ -167,6 +173,13 @@ fn describe(file: &[u8]) -> dx_core::Result<Value> {
         "packages": graph.packages().iter().enumerate().map(package).collect::<Vec<_>>(),
         "log": lock.log()?.into_iter().map(revision).collect::<Vec<_>>(),
     });
+    if lock.is_compressed() {
+        description["compressed"] = true.into();
+    }
+    let entries: usize = lock.log()?.iter().map(|it| it.entries.len()).sum();
+    if let linked @ 1.. = entries - lock.unlinked_entries()? {
+        description["linked_entries"] = linked.into();
+    }
     if let Some(signer) = signer {
         description["signer"] = hex::encode(signer.to_bytes()).into();
     }

@@ -38,9 +38,21 @@ pub fn add(suite: &mut Suite) {
         NPM_V3.text,
     ];
     let edits = move || (select(starts.to_vec()), vec(edit(), 1..10));
-    suite.property("edits-agree-with-a-fresh-import", 128, edits, apply_edits);
+    suite.property(
+        "links-and-compression-change-no-revision",
+        24,
+        edits,
+        |edits| {
+            let lock = apply_edits(edits)?;
+            super::chain::loses_nothing(&lock).and(super::compression::loses_nothing(&lock))
+        },
+    );
+    suite.property("edits-agree-with-a-fresh-import", 128, edits, |edits| {
+        apply_edits(edits).map(drop)
+    });
     suite.exhaustive("every-flip-and-truncation-is-refused", || {
-        for lock in [super::with_history()?, super::signed()?] {
+        let compressed = super::with_history()?.linked()?.compressed()?;
+        for lock in [super::with_history()?, super::signed()?, compressed] {
             let refused = |file: &[u8]| describe(file).err().map(drop).context("it was accepted");
             kit::every_flip(lock.as_bytes(), refused)?;
             kit::every_truncation(lock.as_bytes(), refused)?;
@@ -259,7 +271,7 @@ fn edit() -> impl Strategy<Value = Edit> {
     ]
 }
 
-fn apply_edits((start, edits): (&str, Vec<Edit>)) -> Result<()> {
+fn apply_edits((start, edits): (&str, Vec<Edit>)) -> Result<Lock> {
     let mut lock = import(start)?;
     let mut exports = vec![start.to_owned()];
     for edit in edits {
@@ -320,5 +332,5 @@ fn apply_edits((start, edits): (&str, Vec<Edit>)) -> Result<()> {
             "revision {revision}"
         );
     }
-    Ok(())
+    Ok(lock)
 }

@@ -39,6 +39,24 @@ impl Raw {
         self.number(44)
     }
 
+    /// Where `bytes` first occur.
+    pub fn find(&self, bytes: &[u8]) -> usize {
+        let at = self.0.windows(bytes.len()).position(|it| it == bytes);
+        at.expect("the file has those bytes")
+    }
+
+    /// Appends `bytes` to the string table.
+    pub fn push_strings(&mut self, bytes: &[u8]) {
+        let end = self.log();
+        for offset in [44, 96] {
+            self.put(
+                offset,
+                &((self.number(offset) + bytes.len()) as u32).to_le_bytes(),
+            );
+        }
+        self.0.splice(end..end, bytes.iter().copied());
+    }
+
     /// The first byte of the short item that the reference at `offset` names.
     pub fn item(&self, offset: usize) -> usize {
         self.strings() + self.number(offset) + 1

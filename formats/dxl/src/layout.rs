@@ -1,5 +1,6 @@
 //! The fixed-size records, exactly as they lie in the file.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use xxhash_rust::xxh64::xxh64;
@@ -8,6 +9,13 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 pub const MAGIC: [u8; 4] = *b"DXL\0";
 pub const VERSION: u16 = 1;
+/// Version 1.1, with the minor number in the high byte: the same tables, compressed.
+pub const COMPRESSED_VERSION: u16 = 0x0101;
+/// The one `codec` of a compressed file.
+pub const ZSTD: u8 = 1;
+/// What precedes a link in the string table: its item's length, and bytes that neither text nor
+/// varints can hold.
+pub const LINK_MARK: [u8; 9] = [40, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff];
 pub const HASH_LEN: usize = 16;
 pub const SIGNATURE_BLOCK_LEN: usize = 96;
 /// The longest name, version or location.
@@ -59,7 +67,9 @@ records! {
         pub strings_len: U32,
         pub document: U32,
         pub ecosystem: u8,
-        pub reserved: [u8; 15],
+        pub codec: u8,
+        pub frame_len: U64,
+        pub reserved: [u8; 6],
         pub header_hash: U64,
     }
 
@@ -140,6 +150,10 @@ impl Header {
         self.flags.get() & Self::SIGNED != 0
     }
 
+    pub fn is_compressed(&self) -> bool {
+        self.version == COMPRESSED_VERSION
+    }
+
     pub fn expected_hash(&self) -> u64 {
         xxh64(
             &self.as_bytes()[..std::mem::offset_of!(Self, header_hash)],
@@ -149,11 +163,10 @@ impl Header {
 
     /// Where the counts put each section, unless that is past what this machine can address.
     pub fn sections(&self) -> Option<Sections> {
-        let mut end = size_of::<Self>();
-        let mut next = |count: u64, size: usize| {
-            let start = end;
-            end = start.checked_add(usize::try_from(count).ok()?.checked_mul(size)?)?;
-            Some(start..end)
+        let end = Cell::new(size_of::<Self>());
+        let next = |count: u64, size: usize| {
+            let len = usize::try_from(count).ok()?.checked_mul(size)?;
+            Some(end.replace(end.get().checked_add(len)?)..end.get())
         };
         Some(Sections {
             index: next(self.table_size.get().into(), size_of::<Slot>())?,
@@ -162,12 +175,19 @@ impl Header {
             digests: next(self.digests_len.get().into(), 1)?,
             strings: next(self.strings_len.get().into(), 1)?,
             log: next(self.log_count.get().into(), size_of::<LogRecord>())?,
-            hash: next(1, HASH_LEN)?,
+            hash: {
+                if self.is_compressed() {
+                    end.set(size_of::<Self>());
+                    next(self.frame_len.get(), 1)?;
+                }
+                next(1, HASH_LEN)?
+            },
             signature: next(self.is_signed().into(), SIGNATURE_BLOCK_LEN)?,
         })
     }
 }
 
+/// The tables are placed as in a file that is not compressed; the hash and the signature as stored.
 #[derive(Clone, Debug)]
 pub struct Sections {
     pub index: Range<usize>,
@@ -178,6 +198,13 @@ pub struct Sections {
     pub log: Range<usize>,
     pub hash: Range<usize>,
     pub signature: Range<usize>,
+}
+
+impl Sections {
+    /// All from the index to the log.
+    pub fn tables(&self) -> Range<usize> {
+        self.index.start..self.log.end
+    }
 }
 
 impl Slot {

@@ -34,6 +34,7 @@ mod metadata;
 mod package;
 mod read_at;
 mod read_once;
+mod sections;
 mod trailer;
 mod v1;
 mod v2;
@@ -49,6 +50,7 @@ use dx_core::{
 
 pub use package::{Member, Package};
 pub use read_once::read;
+pub use sections::Sections;
 pub use v2::{MAX_RECIPIENTS, encrypt};
 
 const MAGIC: [u8; 4] = *b"DXP\0";
@@ -64,6 +66,11 @@ impl Dxp {
     pub const MAX_FILES: usize = 100_000;
     /// The most bytes in one path.
     pub const MAX_PATH_LEN: usize = 1024;
+
+    /// Whether a file that starts with `head` claims to be of version 2.
+    pub fn is_version_2(head: &[u8]) -> bool {
+        v2::recognizes(head)
+    }
 }
 
 impl Format for Dxp {

@@ -61,8 +61,8 @@ impl Conversion<'_> {
         let (whole, stored) = (input.tree(progress)?, input.archive.metadata()?);
         let (content, stored) = match self.target {
             Some(target) => (
-                sections::section_of(&whole, target)?,
-                Sections::metadata_of(&input, target)?,
+                Sections::section_of(&whole, target)?,
+                sections::metadata_of(&input, target)?,
             ),
             None => (whole, stored),
         };

@@ -6,9 +6,10 @@ use dx_core::Bytes;
 use dx_core::keys::PublicKey;
 use dx_dxl::{Contents, Graph, Lock};
 
-use crate::artifact::{Artifact, bare, formats, read_input, record};
+use crate::artifact::{Artifact, bare, formats, read_input, record, sections};
 use crate::error::{Code, Failure, Result};
 use crate::system::context::Context;
+use crate::system::units;
 
 /// Far more than the lock file of any project.
 const MAX_EMBEDDED_LEN: u64 = 64 << 20;
@@ -85,6 +86,10 @@ fn embedded(artifact: &Artifact) -> Result<Lock> {
     let found = artifact
         .read_member(member, MAX_EMBEDDED_LEN)
         .map_err(about(path))?;
+    if found.is_none() && sections::read(artifact)?.is_some() {
+        let message = format!("`{}` has a lock for each of its targets", path.display());
+        return Err(Failure::new(Code::NoLock, message).with_hint(sections::TAKE_ONE));
+    }
     let bytes = found.ok_or_else(|| {
         Failure::new(Code::NoLock, format!("`{}` has no `{member}`", path.display()))
             .with_hint("only what `cargo dx pack` made from a project has one; `cargo dx cat` can pipe any other lock file to `-`")
@@ -127,11 +132,27 @@ pub(crate) fn verify(
         (lock.signer(), lock)
     };
     check_export(&lock, path)?;
+    note_chain(&lock, context)?;
     Ok(Verified {
         lock,
         signer,
         is_embedded,
     })
+}
+
+/// Says how much of the log of a verified lock was held to stored links.
+pub(crate) fn note_chain(lock: &Lock, context: &Context) -> Result<()> {
+    let count = lock.unlinked_entries()?;
+    if count > 0 {
+        context.progress().note(format_args!(
+            "the log ends in {} with no stored link, so a change there would not show; \
+             an earlier cargo-dx stored none, and the next revision adds them",
+            units::count(count, "entry")
+        ));
+    } else if lock.revision() > 0 {
+        (context.progress()).status("Chained", "each entry of the log matches its stored link");
+    }
+    Ok(())
 }
 
 /// Refuses a verified lock whose history does not start with the one that ends in `link`.

@@ -14,23 +14,45 @@ use crate::system::context::Context;
 use crate::system::progress::Progress;
 use crate::system::{epoch, units};
 
+/// How a DXL file is to be written.
+#[derive(Clone, Copy)]
+pub(crate) struct Storage<'a> {
+    pub key: Option<&'a SigningKey>,
+    /// Whether to compress its tables. By default a new file is not, and an old one stays as it is.
+    pub compress: Option<bool>,
+}
+
+impl Storage<'_> {
+    fn apply(self, lock: Lock) -> Result<Lock> {
+        let lock = match self.compress {
+            Some(true) => lock.compressed()?,
+            Some(false) => lock.decompressed()?,
+            None => lock,
+        };
+        Ok(match self.key {
+            Some(key) => lock.signed(key)?,
+            None => lock,
+        })
+    }
+}
+
 /// Writes the packages of `input` to `output` as a DXL file without history.
 pub(crate) fn import(
     input: &Path,
     output: &Path,
-    key: Option<&SigningKey>,
+    storage: Storage<'_>,
     context: &Context,
 ) -> Result<Lock> {
     refuse_overwriting(input, output)?;
     let mut lock = read::open(input, context)?;
-    if lock.revision() > 0 || lock.signer().is_some() {
+    if lock.revision() > 0 || lock.signer().is_some() || lock.is_compressed() {
         lock = lock.contents()?.to_lock()?;
     }
+    let lock = storage.apply(lock).map_err(about(input))?;
     read::check_export(&lock, input)?;
     if lock.ecosystem() == Ecosystem::Cargo {
         read::warn_of_unresolved(&lock.graph()?, context);
     }
-    let lock = signed_by(lock, key)?;
     let guard = guard_new(output)?;
     replace_log(output, || guard.replace(&lock), context.progress())?;
     Ok(lock)
@@ -113,6 +135,8 @@ pub(crate) struct Revised {
     pub after: Contents,
     /// False if it already said the same, so that the log has nothing new.
     pub is_changed: bool,
+    /// Whether it was compressed and no longer is, or the reverse.
+    pub is_recompressed: bool,
 }
 
 impl Revision<'_> {
@@ -121,7 +145,7 @@ impl Revision<'_> {
         &self,
         file: &Path,
         reason: Option<&str>,
-        key: Option<&SigningKey>,
+        storage: Storage<'_>,
         context: &Context,
     ) -> Result<Revised> {
         let open =
@@ -156,18 +180,31 @@ impl Revision<'_> {
             reason.map_or(done, str::to_owned),
             epoch::choose(Some(now))?,
         );
-        let mut editor = Editor::new(&old)?;
+        // Compressing comes last and once, so a file that outgrows it can still be revised.
+        let base = old.decompressed()?;
+        let mut editor = Editor::new(&base)?;
         editor.apply(&after).map_err(about(file))?;
         let is_changed = editor.is_changed();
-        let lock = signed_by(editor.finish(&reason)?, key)?;
+        let lock = match is_changed {
+            true => editor.finish(&reason)?.linked().map_err(about(file))?,
+            false => old.clone(),
+        };
+        let compress = storage.compress.or(Some(old.is_compressed()));
+        let lock = Storage {
+            compress,
+            ..storage
+        }
+        .apply(lock)
+        .map_err(about(file))?;
         // The log cannot be made again, so only what will open may take its place.
         lock.verify()
             .and_then(|_| lock.export(lock.revision()))
             .map_err(|error| about(file)(error.context("in the new revision")))?;
         let (before, earlier_signer) = (old.contents()?, old.signer());
         let is_same_file = old.as_bytes() == lock.as_bytes();
+        let is_recompressed = old.is_compressed() != lock.is_compressed();
         // Windows cannot replace a file that is still mapped.
-        drop(old);
+        drop((old, base));
         if !is_same_file {
             guard.replace(&lock)?;
         }
@@ -181,15 +218,9 @@ impl Revision<'_> {
             before,
             after,
             is_changed,
+            is_recompressed,
         })
     }
-}
-
-fn signed_by(lock: Lock, key: Option<&SigningKey>) -> Result<Lock> {
-    Ok(match key {
-        Some(key) => lock.signed(key)?,
-        None => lock,
-    })
 }
 
 /// Waits for other writers of `path`.

@@ -1,6 +1,6 @@
 //! The entries of an artifact as numbered nodes, and reads at any offset of their content.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::{Mutex, PoisonError};
 
 use dx_core::{Archive, Bytes, EntryKind, Format, IoContext, Tree};
@@ -20,7 +20,8 @@ pub(super) struct Node {
     pub kind: EntryKind,
     pub size: u64,
     pub parent: u64,
-    pub children: BTreeMap<String, u64>,
+    /// Sorted by name.
+    pub children: Vec<(Box<str>, u64)>,
 }
 
 impl Node {
@@ -30,8 +31,13 @@ impl Node {
             kind: EntryKind::Directory,
             size: 0,
             parent,
-            children: BTreeMap::new(),
+            children: Vec::new(),
         }
+    }
+
+    pub fn child(&self, name: &str) -> Option<u64> {
+        let at = self.children.binary_search_by(|(it, _)| (**it).cmp(name));
+        Some(self.children[at.ok()?].1)
     }
 }
 
@@ -66,14 +72,22 @@ impl Nodes {
             for name in entry.path.as_str().split('/') {
                 let (parent, next) = (number, ROOT + nodes.len() as u64);
                 let children = &mut nodes[(parent - ROOT) as usize].children;
-                number = *children.entry(name.to_owned()).or_insert(next);
-                if number == next {
-                    nodes.push(Node::folder(parent));
-                }
+                // The entries are sorted, so those of one folder come together.
+                number = match children.last() {
+                    Some((last, child)) if **last == *name => *child,
+                    _ => {
+                        children.push((name.into(), next));
+                        nodes.push(Node::folder(parent));
+                        next
+                    }
+                };
             }
             let node = &mut nodes[(number - ROOT) as usize];
             (node.path, node.kind, node.size) = (entry.path.to_string(), entry.kind, entry.size);
         }
+        nodes
+            .iter_mut()
+            .for_each(|node| node.children.sort_unstable());
         Ok(Self { nodes, source })
     }
 
@@ -84,8 +98,12 @@ impl Nodes {
 
     /// Up to `len` bytes of a node's content.
     pub fn read(&self, number: u64, offset: u64, len: u64) -> Result<Vec<u8>> {
-        let missing = || Failure::new(Code::NotFound, "there is no such entry");
         let node = self.get(number).ok_or_else(missing)?;
+        (self.read_node(number, node, offset, len))
+            .map_err(|it| it.context(format_args!("{:?}", node.path)))
+    }
+
+    fn read_node(&self, number: u64, node: &Node, offset: u64, len: u64) -> Result<Vec<u8>> {
         let len = node.size.saturating_sub(offset).min(len) as usize;
         if len == 0 {
             return Ok(Vec::new());
@@ -118,4 +136,8 @@ impl Nodes {
             }
         }
     }
+}
+
+fn missing() -> Failure {
+    Failure::new(Code::NotFound, "there is no such entry")
 }

@@ -7,6 +7,7 @@ use dx_core::Level;
 use crate::artifact::convert::{self, Conversion, names};
 use crate::artifact::formats;
 use crate::artifact::keys::KeySource;
+use crate::artifact::lock::Storage;
 use crate::cli::report::Report;
 use crate::cli::{Invocation, values};
 use crate::error::{Failure, Result};
@@ -37,6 +38,9 @@ pub(crate) struct Args {
     /// How to trade time for size [default: as in IN's build record, else default]
     #[arg(long, value_parser = values::level())]
     level: Option<Level>,
+    /// Of a lock file, compress the tables with zstd
+    #[arg(long)]
+    compress: bool,
     /// What to do with a folder that holds everything
     #[arg(long, value_enum, value_name = "WHAT", default_value_t)]
     top_folder: TopFolder,
@@ -69,6 +73,10 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
     let names_a_format = args.output.as_deref().and_then(formats::name_for_path);
     if args.format.is_none() && names_a_format.is_none() && names::is_lock_file(&args.input) {
         return import(args, context);
+    }
+    if args.compress {
+        return Err(Failure::usage("`--compress` is for lock files")
+            .with_hint("`--level` says how far an archive is compressed"));
     }
     let output = match args.output {
         Some(output) => output,
@@ -121,5 +129,9 @@ fn import(args: Args, context: &Invocation) -> Result<Report> {
         None => names::lock_beside(&args.input)?,
     };
     let key = args.sign.as_ref().map(KeySource::signing_key).transpose()?;
-    super::lock::import(&args.input, &output, key.as_ref(), context)
+    let storage = Storage {
+        key: key.as_ref(),
+        compress: Some(args.compress),
+    };
+    super::lock::import(&args.input, &output, storage, context)
 }

@@ -60,7 +60,7 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
         let extractor = Extractor::new(&args.dir, options)?;
         artifact::stream_stdin(&context.read, &extractor)?;
         let extracted = extractor.finish()?;
-        if args.dir.join(sections::PATH).exists() {
+        if args.dir.join(Sections::PATH).exists() {
             shell.warn("from a pipe, each target's section becomes a folder; `--target` takes one");
         }
         extracted
@@ -75,8 +75,8 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
             known.remember(signature, progress)?;
         }
         let target = match args.target {
-            Some(target) => Sections::metadata_of(&artifact, &target).map(|_| Some(target))?,
-            None => Sections::read(&artifact)?
+            Some(target) => sections::metadata_of(&artifact, &target).map(|_| Some(target))?,
+            None => sections::read(&artifact)?
                 .as_ref()
                 .map(for_this_machine)
                 .transpose()?,
@@ -122,9 +122,9 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
         .with("size", extracted.bytes))
 }
 
-fn for_this_machine(sections: &Sections) -> Result<String> {
-    let nearest = Triple::nearest_to_host(sections.targets());
+fn for_this_machine(index: &Sections) -> Result<String> {
+    let nearest = Triple::nearest_to_host(index.targets());
     nearest
         .map(str::to_owned)
-        .ok_or_else(|| sections.lacks("this machine"))
+        .ok_or_else(|| sections::lacks(index, "this machine"))
 }

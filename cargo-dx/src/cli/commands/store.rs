@@ -1,6 +1,5 @@
 //! `cargo dx store`.
 
-use std::collections::HashSet;
 use std::path::PathBuf;
 
 use crate::artifact::Artifact;
@@ -73,8 +72,7 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
             let trusted = KeySource::public_keys(&key)?;
             report::for_each_file(&files, shell, |file| {
                 let artifact = Artifact::open(file, &context.read)?;
-                artifact.verify(&trusted, context.progress())?;
-                let added = open(Access::Create)?.add(&artifact)?;
+                let added = Store::add(&directory, &artifact, &trusted, context.progress())?;
                 let [size, new] = [added.package.size, added.new_size].map(units::size);
                 let (file, id) = (file.display(), added.package.sha256);
                 shell.status(
@@ -85,8 +83,7 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
             })
         }
         Command::Get { package, output } => {
-            let store = open(Access::Read)?;
-            let package = store.get(store.find(&package)?, &output)?;
+            let package = open(Access::Read)?.get(&package, &output)?;
             let size = units::size(package.size);
             shell.status("Wrote", format_args!("{} ({size})", output.display()));
             Ok(Report::of(&package).with("path", output))
@@ -95,24 +92,24 @@ pub(crate) fn run(args: Args, context: &Invocation) -> Result<Report> {
             let inventory = open(Access::Read)?.inventory()?;
             let mut text = Text::new();
             for package in &inventory.packages {
-                let (size, name) = (units::size(package.size), escape(&package.name));
-                text.line(format_args!("{:.12} {size:>10} {name}", package.sha256));
+                let (id, size) = (package.sha256, units::size(package.size));
+                for name in [&package.name].into_iter().chain(&package.aliases) {
+                    text.line(format_args!("{id:.12} {size:>10} {}", escape(name)));
+                }
             }
             shell.print(&text)?;
             let [size, stored] = [inventory.size, inventory.stored_size].map(units::size);
             shell.status("Holding", format_args!("{size} in {stored} of blocks"));
-            Ok(Report::of(&inventory))
+            Ok(Report::of(&inventory).failing(inventory.failure))
         }
         Command::Remove { packages } => {
-            let store = open(Access::Change)?;
-            let ids = packages.iter().map(|query| store.find(query));
-            let ids = ids.collect::<Result<HashSet<_>>>()?;
-            let freed = store.remove(&ids)?;
-            let (count, size) = (units::count(ids.len(), "package"), units::size(freed));
+            let removed = open(Access::Change)?.remove(&packages)?;
+            let (count, size) = (
+                units::count(removed.removed, "package"),
+                units::size(removed.freed_size),
+            );
             shell.status("Removed", format_args!("{count} and {size} of blocks"));
-            Ok(Report::new()
-                .with("removed", ids.len())
-                .with("freed_size", freed))
+            Ok(Report::of(&removed))
         }
         Command::Verify => {
             let count = open(Access::Read)?.verify()?;

@@ -24,6 +24,9 @@ pub(crate) fn describe(text: &mut Text, description: &Description, in_full: bool
                 .field("revision", summary.revision)
                 .field("size", units::size(summary.size))
                 .field("sha256", sha256);
+            if summary.compressed {
+                text.field("compression", "zstd");
+            }
             if summary.signer.is_some() {
                 text.field("identity", summary.identity);
             }

@@ -35,6 +35,13 @@ fn sections_share_files_come_out_alone_and_are_all_rebuilt() {
     assert!(!sandbox.path("target/out/app").exists());
     run("extract target/all.dxp target/none --target other", 2).says(MACOS);
 
+    run(
+        &format!("verify target/all.dxp --rebuild --target {MACOS}"),
+        2,
+    )
+    .says("convert");
+    run("lock list target/all.dxp", 2).says("convert");
+
     run("convert target/all.dxp target/fast.dxp --level fast", 0);
     let report = run("verify target/fast.dxp --rebuild --exact --json", 1).json();
     assert_eq!(report["code"], "differs.container");
@@ -46,6 +53,11 @@ fn sections_share_files_come_out_alone_and_are_all_rebuilt() {
         run("verify target/again.dxp", status)
     };
     repacked(0);
+    let record = format!("target/tree/{WINDOWS}/.dx/build.json");
+    let original = String::from_utf8(sandbox.read(&record)).unwrap();
+    sandbox.write(&record, original.replace("\"0.1.0\"", "\"0.0.9\""));
+    repacked(1).says("different packages");
+    sandbox.write(&record, original);
     sandbox.append(&format!("target/tree/{WINDOWS}/app.exe"), "more");
     repacked(1).says(WINDOWS);
     sandbox.write("target/tree/stray", "");
@@ -61,7 +73,11 @@ fn extract_takes_the_section_of_this_machine() {
         .write(&format!("tree/{host}/file"), "ours")
         .write(&format!("tree/{WINDOWS}/file"), "theirs");
     for (json, status) in [
-        (index(&format!(r#""{WINDOWS}":{{}}"#)), 2),
+        (index(&format!(r#""{host}":{{}}"#)), 1),
+        (
+            index(&format!(r#""{WINDOWS}":{{}},"{host}":{{}},"hollow":{{}}"#)),
+            1,
+        ),
         (index(r#""../up":{}"#), 1),
         (index(""), 1),
         ("{".to_owned(), 1),
@@ -73,4 +89,71 @@ fn extract_takes_the_section_of_this_machine() {
     }
     assert_eq!(sandbox.names("out"), ["file"]);
     assert_eq!(sandbox.read("out/file"), b"ours");
+
+    // The first release knew of no sections, and what it packed comes out whole.
+    sandbox.dx("pack --dir tree -o old.dxp --recipe 1").exits(0);
+    sandbox.dx("verify old.dxp").exits(0);
+    sandbox.dx("extract old.dxp whole").exits(0);
+    assert_eq!(sandbox.names("whole").len(), 3);
+
+    sandbox
+        .write("other/.dx/sections.json", index(r#""wasm32-wasip1":{}"#))
+        .write("other/wasm32-wasip1/file", "theirs");
+    sandbox.dx("pack --dir other -o other.dxp").exits(0);
+    sandbox
+        .dx("extract other.dxp none")
+        .exits(2)
+        .says("wasm32-wasip1");
+}
+
+#[test]
+fn a_section_that_looks_like_a_crate_cannot_pass_for_the_package() {
+    let sandbox = crate::support::Sandbox::new();
+    sandbox
+        .package("app", "app", "")
+        .write("app/src/main.rs", "fn main() {}");
+    sandbox.lock("app").commit("app");
+    sandbox.run(
+        "app",
+        "cargo package --offline --no-verify --target-dir ../built",
+    );
+    sandbox
+        .dx("extract built/package/app-0.1.0.crate unpacked")
+        .exits(0);
+    sandbox
+        .copy("unpacked/app-0.1.0", "tree/a")
+        .write("tree/b/app", "never built");
+    sandbox.write(
+        "tree/.dx/sections.json",
+        r#"{"schema":1,"sections":{"a":{},"b":{}}}"#,
+    );
+    for target in ["a", "b"] {
+        sandbox
+            .dx(&format!("pack --dir tree/{target} -o part.dxp"))
+            .exits(0);
+        let list = sandbox.dx("list part.dxp --json").exits(0).json();
+        let digest = |entry: &serde_json::Value| {
+            let path = entry["path"].as_str().unwrap().to_owned();
+            let content = sandbox.read(&format!("tree/{target}/{path}"));
+            (path, dx_core::Sha256::of(&content).to_string())
+        };
+        let mut record: serde_json::Value =
+            serde_json::from_str(include_str!("../../stored/record-v1.json")).unwrap();
+        record["build"]["target"] = target.into();
+        record["files"] = list["entries"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(digest)
+            .collect();
+        sandbox.write(&format!("tree/{target}/.dx/build.json"), record.to_string());
+    }
+    sandbox
+        .dx("pack --dir tree -o all.crate --format dxp")
+        .exits(0);
+    sandbox.dx("verify all.crate").exits(0);
+    let report = sandbox
+        .dx("verify all.crate --rebuild --from app --json")
+        .json();
+    assert_eq!(report["code"], "error.no_record", "{report}");
 }

@@ -1,21 +1,77 @@
 //! The chain of hashes through the log, in which each entry's link covers the one before.
 //!
-//! Links are computed and not stored: whoever can rewrite a log could rewrite stored links too, so
-//! only a link that was noted elsewhere proves anything.
+//! Links are stored as items of the string table that nothing refers to, which a reader that knows
+//! nothing of them passes over. Whoever can rewrite a log can rewrite or drop its links too, so
+//! against intent only a signature, or a link that was noted elsewhere, proves anything.
 
-use dx_core::{Result, Sha256, Sha256Hasher};
+use dx_core::{Refusal, Result, Sha256, Sha256Hasher};
+use memchr::memmem::Finder;
 use zerocopy::IntoBytes;
 
 use super::heap::Heap;
 use super::lock::Lock;
-use crate::layout::DOCUMENT_IDX;
+use crate::error::malformed;
+use crate::layout::{DOCUMENT_IDX, LINK_MARK};
 
 impl Lock {
     /// For each revision from 0, the last link of the chain up to it.
     ///
     /// A link covers all that its revision and the earlier ones say, with their times and reasons.
-    /// Later revisions and signatures do not change it. Call [`verify`](Self::verify) first.
+    /// Later revisions, signatures and compression do not change it, and a file that stores no
+    /// links has them all the same. Call [`verify`](Self::verify) first.
     pub fn chain(&self) -> Result<Vec<Sha256>> {
+        // What comes before each revision's first entry is the last link of the one before.
+        let ends = self.log_records().iter().map(|next| next.begins_revision());
+        let links = self.links()?.into_iter().zip(ends.chain([true]));
+        Ok(links
+            .filter_map(|(link, ends)| ends.then_some(link))
+            .collect())
+    }
+
+    /// How many entries at the end of the log have no stored link. [`linked`](Self::linked) adds them.
+    pub fn unlinked_entries(&self) -> Result<usize> {
+        let linked = self.stored_links()?.len().saturating_sub(1);
+        Ok(self.log_records().len().saturating_sub(linked))
+    }
+
+    pub(crate) fn stored_links(&self) -> Result<Vec<Sha256>> {
+        let (mark, mut rest, mut links) = (Finder::new(&LINK_MARK), self.strings(), Vec::new());
+        while let Some(at) = mark.find(rest) {
+            let (link, after) = (rest[at + LINK_MARK.len()..].split_first_chunk())
+                .ok_or_else(|| malformed("a link of the chain is cut short"))?;
+            links.push(Sha256(*link));
+            rest = after;
+        }
+        Ok(links)
+    }
+
+    pub(super) fn check_chain(&self) -> Result<()> {
+        match self.stored_links()?.is_empty() {
+            true => Ok(()),
+            false => self.missing_links().map(drop),
+        }
+    }
+
+    /// The links that follow the stored ones, having checked those.
+    pub(crate) fn missing_links(&self) -> Result<Vec<Sha256>> {
+        let (stored, mut links) = (self.stored_links()?, self.links()?);
+        let fault = match stored.iter().zip(&links).position(|(a, b)| a != b) {
+            None if stored.len() <= links.len() => return Ok(links.split_off(stored.len())),
+            None => "the chain has links for more entries than the log has".to_owned(),
+            Some(0) => "revision 0 does not match its link in the chain".to_owned(),
+            Some(entry) => {
+                let so_far = self.log_records()[..entry].iter();
+                let revision = so_far.filter(|record| record.begins_revision()).count();
+                format!("revision {revision} does not match its link in the chain")
+            }
+        };
+        Err(Refusal::HashMismatch
+            .because(fault)
+            .with_hint("its history was changed afterwards; restore the file from version control"))
+    }
+
+    /// The link of revision 0, and then that of each log entry.
+    fn links(&self) -> Result<Vec<Sha256>> {
         let (heap, import) = (self.heap(), self.state_at(0)?);
         let mut link = Link::after(b"DXL chain 1\0", &heap);
         link.hasher.update(&[self.header.ecosystem]);
@@ -23,26 +79,19 @@ impl Lock {
         for entry in import.entries.into_items() {
             link.entry(entry)?;
         }
-        let mut last = link.hasher.finish();
-        let mut links = vec![last];
-        let revisions = self
-            .log_records()
-            .chunk_by(|_, next| !next.begins_revision());
-        for records in revisions {
-            for record in records {
-                let mut link = Link::after(&last.0, &heap);
-                link.hasher.update(record.timestamp.as_bytes());
-                link.hasher.update(&[record.op_type, record.flags]);
-                link.number(record.package_idx.get());
-                link.text(record.reason_offset.get())?;
-                match heap.numbers(record.change.get())?.exactly()? {
-                    [_, 0] => {}
-                    [_, after] if record.package_idx == DOCUMENT_IDX => link.document(after)?,
-                    [_, after] => link.entry(after)?,
-                }
-                last = link.hasher.finish();
+        let mut links = vec![link.hasher.finish()];
+        for (before, record) in self.log_records().iter().enumerate() {
+            let mut link = Link::after(&links[before].0, &heap);
+            link.hasher.update(record.timestamp.as_bytes());
+            link.hasher.update(&[record.op_type, record.flags]);
+            link.number(record.package_idx.get());
+            link.text(record.reason_offset.get())?;
+            match heap.numbers(record.change.get())?.exactly()? {
+                [_, 0] => {}
+                [_, after] if record.package_idx == DOCUMENT_IDX => link.document(after)?,
+                [_, after] => link.entry(after)?,
             }
-            links.push(last);
+            links.push(link.hasher.finish());
         }
         Ok(links)
     }

@@ -19,7 +19,7 @@ impl Lock {
     /// Unlike [`Contents::to_text`], it refuses a text that would install other packages than this
     /// file lists. Use it for a file from someone else.
     pub fn export(&self, revision: usize) -> Result<String> {
-        let heap = Heap::with_slack(self.strings(), self.digests(), self.as_bytes().len(), SLACK);
+        let heap = Heap::with_slack(self.strings(), self.digests(), self.weight(), SLACK);
         let listed = self.contents_of(self.state_at(revision)?, &heap)?;
         let text = listed.to_text()?;
         let listed = installed(&listed);

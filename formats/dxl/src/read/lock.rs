@@ -10,17 +10,20 @@ use super::entry::Entry;
 use super::heap::{Heap, as_text, item_at};
 use crate::error::malformed;
 use crate::layout::{
-    EdgeRecord, Header, LogRecord, MAGIC, MAX_COUNT, Record, Sections, Slot, VERSION,
+    EdgeRecord, Header, LogRecord, MAGIC, MAX_COUNT, Record, Sections, Slot, VERSION, ZSTD,
 };
 use crate::model::{Ecosystem, Package};
 
 /// A DXL file, read in place.
 ///
 /// Opening checks only the header, and a read checks only its bounds. To know that a file is whole,
-/// call [`check_hash`](Self::check_hash) or [`verify`](Self::verify).
+/// call [`check_hash`](Self::check_hash) or [`verify`](Self::verify). A
+/// [compressed](Self::compressed) file is unpacked into memory when it is opened.
 #[derive(Clone, Debug)]
 pub struct Lock {
     bytes: Bytes,
+    /// What the sections of the tables point into: `bytes` again, unless those are compressed.
+    expanded: Bytes,
     pub(crate) header: Header,
     pub(crate) sections: Sections,
     ecosystem: Ecosystem,
@@ -32,7 +35,7 @@ impl Lock {
         start.starts_with(&MAGIC)
     }
 
-    /// Maps the file at `path`, in constant time.
+    /// Maps the file at `path`, in constant time unless it is compressed.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::from_bytes(Bytes::open(path)?)
     }
@@ -59,12 +62,22 @@ impl Lock {
                 sections.signature.end
             )));
         }
-        Ok(Self {
+        let mut lock = Self {
+            expanded: bytes.clone(),
             bytes,
             header,
             sections,
             ecosystem,
-        })
+        };
+        if lock.is_compressed() {
+            lock.expanded = lock.expand()?.into();
+        }
+        Ok(lock)
+    }
+
+    /// Whether its tables are stored compressed, as DXL 1.1.
+    pub fn is_compressed(&self) -> bool {
+        self.header.is_compressed()
     }
 
     /// The whole file.
@@ -122,7 +135,17 @@ impl Lock {
     }
 
     pub(crate) fn heap(&self) -> Heap<'_> {
-        Heap::new(self.strings(), self.digests(), self.bytes.len())
+        Heap::new(self.strings(), self.digests(), self.weight())
+    }
+
+    /// The size that its allowance for shared items goes by. Compression must not multiply that.
+    pub(super) fn weight(&self) -> usize {
+        self.expanded.len().min(self.bytes.len().saturating_mul(4))
+    }
+
+    /// The bytes from the index to the log, not compressed.
+    pub(crate) fn tables(&self) -> &[u8] {
+        &self.expanded[self.sections.tables()]
     }
 
     #[inline]
@@ -130,7 +153,7 @@ impl Lock {
         &self,
         section: &Range<usize>,
     ) -> &[T] {
-        let table = <[T]>::ref_from_bytes(&self.bytes[section.clone()]).ok();
+        let table = <[T]>::ref_from_bytes(&self.expanded[section.clone()]).ok();
         table.expect("opening checked that the section is a whole number of records")
     }
 
@@ -168,13 +191,21 @@ fn read_header(bytes: &[u8]) -> Result<(Header, Ecosystem)> {
     }
     let (header, _) = Header::read_from_prefix(bytes)
         .map_err(|_| Refusal::InvalidHeader.because("the DXL header is cut short"))?;
-    if header.version != VERSION {
+    if header.version != VERSION && !header.is_compressed() {
         return Err(Refusal::UnsupportedVersion
             .because(format!("DXL version {} is not supported", header.version))
             .with_remedy(Remedy::Update, "look for a later release"));
     }
     if header.header_hash != header.expected_hash() {
         return Err(Refusal::HashMismatch.because("the header does not match its hash"));
+    }
+    if header.is_compressed() && header.codec != ZSTD {
+        return Err(Refusal::UnsupportedCodec
+            .because(format!(
+                "the tables have the unknown codec {}",
+                header.codec
+            ))
+            .with_remedy(Remedy::Update, "look for a later release"));
     }
     let log_flag = if header.log_count == 0 {
         0
@@ -185,7 +216,8 @@ fn read_header(bytes: &[u8]) -> Result<(Header, Ecosystem)> {
         .into_iter()
         .find(|known| *known as u8 == header.ecosystem)
         .filter(|_| header.flags.get() & !Header::SIGNED == log_flag)
-        .filter(|_| header.platform == 0 && header.reserved == [0; 15])
+        .filter(|_| header.platform == 0 && header.reserved == [0; 6])
+        .filter(|_| header.is_compressed() || (header.codec == 0 && header.frame_len == 0))
         .filter(|_| header.table_size.get().is_power_of_two())
         .ok_or_else(|| {
             Refusal::InvalidHeader.because("a field of the header has an invalid value")

@@ -2,6 +2,7 @@
 
 mod chain;
 mod entry;
+mod expand;
 mod export;
 mod heap;
 mod index;

@@ -28,7 +28,8 @@ impl Lock {
         Ok(())
     }
 
-    /// Checks the hash, the signature if there is one, and that all tables and the log agree.
+    /// Checks the hash, the signature if there is one, that all tables and the log agree, and each
+    /// stored link of the [chain](Self::chain).
     /// [`export`](Self::export) checks the literals too.
     pub fn verify(&self) -> Result<Verified> {
         self.check_hash()?;
@@ -40,6 +41,7 @@ impl Lock {
         }
         self.check_tables()?;
         self.check_log()?;
+        self.check_chain()?;
         Ok(Verified { signer })
     }
 

@@ -1,15 +1,15 @@
 //! A file in the making: rows of packages over growing string and digest tables.
 
 use dx_core::Result;
-use xxhash_rust::xxh3::xxh3_128;
 use zerocopy::IntoBytes;
 
 use super::heap::HeapWriter;
 use super::link::{Linker, Previous};
 use super::resolve::Resolver;
+use super::storage::seal;
 use crate::error::too_large;
 use crate::layout::{
-    EdgeRecord, HASH_LEN, Header, LogRecord, MAGIC, MAX_COUNT, Record, Slot, Traits, VERSION,
+    EdgeRecord, Header, LogRecord, MAGIC, MAX_COUNT, Record, Slot, Traits, VERSION,
 };
 use crate::model::{Ecosystem, Package};
 use crate::read::{Entry, Heap, Index, Lock};
@@ -181,8 +181,7 @@ impl<'a> Draft<'a> {
         header.graph_offset = (sections.edges.start as u64).into();
         header.log_offset = (sections.log.start as u64).into();
 
-        let mut bytes = [
-            header.as_bytes(),
+        let tables = [
             slots.as_bytes(),
             records.as_bytes(),
             edges.as_bytes(),
@@ -190,13 +189,7 @@ impl<'a> Draft<'a> {
             strings,
             earlier_log.as_bytes(),
             self.log.as_bytes(),
-            &[0; HASH_LEN],
-        ]
-        .concat();
-        header.content_hash = xxh3_128(&bytes[size_of::<Header>()..sections.hash.start]).into();
-        header.header_hash = header.expected_hash().into();
-        bytes[..size_of::<Header>()].copy_from_slice(header.as_bytes());
-        bytes[sections.hash].copy_from_slice(header.content_hash.as_bytes());
-        Lock::from_bytes(bytes)
+        ];
+        seal(header, &tables)
     }
 }

@@ -179,6 +179,8 @@ impl<'a> Editor<'a> {
     }
 
     /// The new revision, which is not signed. If nothing has changed, the lock file as it was.
+    ///
+    /// It is [linked](Lock::linked) and [compressed](Lock::compressed) if the earlier one was.
     pub fn finish(mut self, reason: &Reason) -> Result<Lock> {
         let Some(first) = self.draft.log.first_mut() else {
             return Ok(self.base.clone());
@@ -189,7 +191,7 @@ impl<'a> Editor<'a> {
             record.timestamp = reason.timestamp.into();
             record.reason_offset = text.into();
         }
-        self.draft.finish()
+        self.draft.finish()?.stored_like(self.base)
     }
 
     fn insert(&mut self, at: usize, package: &Package) -> Result<()> {

@@ -7,6 +7,7 @@ mod heap;
 mod import;
 mod link;
 mod resolve;
+mod storage;
 
 pub use editor::{Editor, Reason};
 pub use guard::WriteGuard;

@@ -43,7 +43,15 @@ impl Verify {
         context
             .shell
             .status("Verified", render::verify::intact(&self.file, signature));
+        // A sound file that stores no links may have too long a history to compute them.
+        let link = verified.lock.chain().ok().and_then(|mut links| links.pop());
+        if let Some(link) = link.filter(|_| verified.lock.revision() > 0) {
+            context
+                .shell
+                .note(format_args!("its history ends in the link {link}"));
+        }
         let report = output::summary(&verified.lock)?
+            .with("link", link)
             .and(Report::of(&signature))
             .with("file", self.file);
         Ok(match verified.is_embedded {

@@ -3,12 +3,11 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use dx_core::keys::SigningKey;
 use dx_dxl::{Graph, Platform};
 
 use super::output::{self, Signing};
 use crate::artifact::is_stdin;
-use crate::artifact::lock::{self, about};
+use crate::artifact::lock::{self, Storage, about};
 use crate::cli::Invocation;
 use crate::cli::report::Report;
 use crate::cli::shell::Text;
@@ -29,6 +28,9 @@ pub(super) struct Import {
     /// The DXL file to write
     #[arg(short, long, value_name = "FILE", default_value = "dx.lock")]
     output: PathBuf,
+    /// Compress its tables with zstd. It then opens more slowly, and not in the first cargo-dx
+    #[arg(long)]
+    compress: bool,
     #[command(flatten)]
     signing: Signing,
 }
@@ -36,17 +38,21 @@ pub(super) struct Import {
 impl Import {
     pub fn run(self, context: &Invocation) -> Result<Report> {
         let key = self.signing.key()?;
-        import(&self.input, &self.output, key.as_ref(), context)
+        let storage = Storage {
+            key: key.as_ref(),
+            compress: Some(self.compress),
+        };
+        import(&self.input, &self.output, storage, context)
     }
 }
 
 pub(crate) fn import(
     input: &Path,
     output: &Path,
-    key: Option<&SigningKey>,
+    storage: Storage<'_>,
     context: &Invocation,
 ) -> Result<Report> {
-    let lock = lock::import(input, output, key, context)?;
+    let lock = lock::import(input, output, storage, context)?;
     context.shell.status(
         "Imported",
         format_args!(

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::diff;
 use super::output::{self, Signing};
-use crate::artifact::lock::{self, Revised, about};
+use crate::artifact::lock::{self, Revised, Storage, about};
 use crate::cli::Invocation;
 use crate::cli::report::Report;
 use crate::cli::shell::{CAUTION, Text};
@@ -20,6 +20,12 @@ struct Revising {
     /// Why, for the log
     #[arg(short = 'm', long, value_name = "TEXT")]
     reason: Option<String>,
+    /// Compress its tables with zstd from now on [default: as it is]
+    #[arg(long)]
+    compress: bool,
+    /// Store its tables uncompressed from now on
+    #[arg(long, conflicts_with = "compress")]
+    no_compress: bool,
     #[command(flatten)]
     signing: Signing,
 }
@@ -78,12 +84,17 @@ impl Revising {
         context: &Invocation,
     ) -> Result<Report> {
         let (shell, key) = (&context.shell, self.signing.key()?);
+        let storage = Storage {
+            key: key.as_ref(),
+            compress: (self.compress || self.no_compress).then_some(self.compress),
+        };
         let Revised {
             lock: new,
             before,
             after,
             is_changed: changed,
-        } = revision.apply(file, self.reason.as_deref(), key.as_ref(), context)?;
+            is_recompressed,
+        } = revision.apply(file, self.reason.as_deref(), storage, context)?;
         let differences = before.diff(&after);
         for suspicious in differences
             .iter()
@@ -100,6 +111,14 @@ impl Revising {
                     revision.number,
                     tally(&revision)
                 ),
+            ),
+            None if is_recompressed => shell.status(
+                if new.is_compressed() {
+                    "Compressed"
+                } else {
+                    "Decompressed"
+                },
+                format_args!("{}, which already says the same", file.display()),
             ),
             None => shell.status(
                 "Unchanged",
@@ -156,6 +175,11 @@ impl Log {
             revisions.retain(|revision| !revision.entries.is_empty());
         }
         let chain = lock.chain().map_err(about(&self.file))?;
+        let show_link = |text: &mut Text, revision: usize| {
+            if context.shell.is_verbose() {
+                text.line(format_args!("  link {}", chain[revision]));
+            }
+        };
         let mut text = Text::new();
         for revision in revisions.iter().rev() {
             text.styled(CAUTION, format_args!("revision {}", revision.number));
@@ -164,6 +188,7 @@ impl Log {
                 units::timestamp(revision.timestamp),
                 revision.reason
             ));
+            show_link(&mut text, revision.number);
             for entry in &revision.entries {
                 text.line(format_args!(
                     "  {} {}",
@@ -173,7 +198,9 @@ impl Log {
             }
         }
         text.styled(CAUTION, "revision 0").line("  the import");
+        show_link(&mut text, 0);
         context.shell.print(&text)?;
+        lock::note_chain(&lock, context)?;
         if let Some(link) = chain.last() {
             context.shell.note(format_args!(
                 "`lock verify --continues {link}` holds a later file to this history"
@@ -183,6 +210,7 @@ impl Log {
         Ok(Report::new()
             .with("revision", lock.revision())
             .with("chain", chain)
+            .with("unlinked_entries", lock.unlinked_entries()?)
             .with("revisions", revisions))
     }
 }

@@ -1,0 +1,3 @@
+#![no_main]
+
+dx_fuzz::target!();
