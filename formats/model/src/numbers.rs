@@ -36,12 +36,15 @@ pub(crate) fn take<'a>(source: &mut &'a [u8], len: usize) -> Result<&'a [u8]> {
 }
 
 #[inline]
-pub(crate) fn take_byte(source: &mut &[u8]) -> Result<u8> {
-    source.split_off_first().copied().ok_or_else(misfit)
-}
-
-#[inline]
 pub(crate) fn take_varint(source: &mut &[u8]) -> Result<u64> {
+    // Nearly all have one byte or two, and no processor can predict which.
+    if let [first, second, ..] = **source
+        && first & second < 0x80
+    {
+        let has_two = first >> 7;
+        *source = &source[1 + usize::from(has_two)..];
+        return Ok(u64::from(first & 0x7f) | u64::from(second * has_two) << 7);
+    }
     let mut cursor = Cursor::new(source, "a stream of addresses", Refusal::HashMismatch);
     let value = cursor.varint()?;
     *source = cursor.rest();

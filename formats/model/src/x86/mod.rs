@@ -4,12 +4,15 @@
 //! line as an absolute address. Jumps do not recur, and leave the stream so that the code around
 //! them can match.
 
+mod search;
 mod sites;
+
+use std::hint::select_unpredictable as select;
 
 use dx_core::Result;
 
 use self::sites::{Site, Sites};
-use crate::numbers::{misfit, put_word, take, take_byte, unzigzag, word_at, zigzag};
+use crate::numbers::{misfit, put_word, take, unzigzag, word_at, zigzag};
 use crate::{Form, Reference, Sources, Streams};
 
 /// The bytes only looked like an instruction with an operand.
@@ -25,23 +28,36 @@ const MAX_SPAN: u32 = (256 - ABSOLUTE as u32) << 24;
 /// A jump of 64 KiB or more, either way, is taken for a tail call.
 const FAR: u32 = 1 << 17;
 
-/// The targets of the last jumps that were given as distances, the latest first.
+/// The targets of the last jumps that were given as distances, in a ring.
 #[derive(Default)]
-struct Recent([u32; (ABSOLUTE - RECENT) as usize]);
+struct Recent {
+    targets: [u32; Self::LEN],
+    /// The slot of the latest. Older ones follow it.
+    latest: usize,
+}
 
 impl Recent {
+    const LEN: usize = (ABSOLUTE - RECENT) as usize;
+
     #[inline]
-    fn push(&mut self, target: u32) {
-        self.0.copy_within(..usize::from(ABSOLUTE - RECENT) - 1, 1);
-        self.0[0] = target;
+    fn push_if(&mut self, is_new: bool, target: u32) {
+        self.latest = self.latest.wrapping_sub(is_new.into()) % Self::LEN;
+        let slot = &mut self.targets[self.latest];
+        *slot = select(is_new, target, *slot);
+    }
+
+    /// The age counts modulo the ring's length.
+    #[inline]
+    fn of_age(&self, age: u8) -> u32 {
+        self.targets[(self.latest + usize::from(age)) % Self::LEN]
     }
 
     #[inline]
     fn age_of(&self, target: u32) -> Option<u8> {
         // Without an early exit, this is a few vector instructions.
-        let equal = |(age, &recent): (usize, &u32)| u32::from(recent == target) << age;
-        let ages = self.0.iter().enumerate().map(equal).fold(0, |a, b| a | b);
-        (ages != 0).then(|| ages.trailing_zeros() as u8)
+        let equal = |(slot, &recent): (usize, &u32)| u16::from(recent == target) << slot;
+        let slots = (self.targets.iter().enumerate().map(equal)).fold(0, |a, b| a | b);
+        (slots != 0).then(|| slots.rotate_right(self.latest as u32).trailing_zeros() as u8)
     }
 }
 
@@ -86,7 +102,7 @@ pub(crate) fn split(span: u32, address: u32, code: &[u8], streams: &mut Streams)
         } else if let Some(age) = recent.age_of(target) {
             main.push(RECENT + age);
         } else {
-            recent.push(target);
+            recent.push_if(true, target);
             let len = (distance | 1).ilog2() as usize / 8 + 1;
             main.push(len as u8);
             for (stream, byte) in (0..len).rev().zip(distance.to_le_bytes()) {
@@ -97,45 +113,58 @@ pub(crate) fn split(span: u32, address: u32, code: &[u8], streams: &mut Streams)
     main.extend_from_slice(&code[from..]);
 }
 
+/// No processor can predict the kind of a token, so each is read in all ways and one is chosen.
+/// What is read past the end of a stream counts as zeros, until the end shows that it was used.
 pub(crate) fn join(address: u32, sources: &mut Sources, out: &mut [u8]) -> Result<()> {
     let [source, distances @ ..] = sources;
     // No byte gives more than two, and the stream may go on with other pieces of code.
     let main = &source[..source.len().min(2 * out.len())];
     let (mut sites, mut recent) = (Sites::new(main), Recent::default());
-    let (mut from, mut done) = (0, 0);
+    let (mut from, mut done, mut taken) = (0, 0, [0; LONGEST_DISTANCE as usize]);
     while let Some((at, _)) = sites.next(from) {
         if done + (at - from) + 4 > out.len() {
             break;
         }
         copy_run(&main[from..], &mut out[done..], at - from);
         done += at - from;
-        from = at + 1;
-        let end = end_of_operand(address, done);
-        let target = match *main.get(at).ok_or_else(misfit)? {
-            NONE => continue,
-            len @ 1..=LONGEST_DISTANCE => {
-                let mut distance = 0;
-                for stream in &mut distances[..len.into()] {
-                    distance = distance << 8 | u32::from(take_byte(stream)?);
-                }
-                let target = end.wrapping_add(unzigzag(distance));
-                recent.push(target);
-                target
-            }
-            token @ RECENT..ABSOLUTE => recent.0[usize::from(token - RECENT)],
-            ABSOLUTE.. => {
-                from = at + 4;
-                let bytes = main[at..].first_chunk().ok_or_else(misfit)?;
-                u32::from_be_bytes(*bytes) - (u32::from(ABSOLUTE) << 24)
-            }
-            _ => return Err(misfit()),
-        };
-        put_word(out, done, target.wrapping_sub(end));
-        done += 4;
+        let word = big_endian_start(&main[at..]);
+        let (token, end) = ((word >> 24) as u8, end_of_operand(address, done));
+        if (LONGEST_DISTANCE + 1..RECENT).contains(&token) {
+            return Err(misfit());
+        }
+
+        let len = select(token <= LONGEST_DISTANCE, token, 0);
+        let mut digits = 0;
+        for ((stream, taken), rank) in distances.iter().zip(&mut taken).zip(0..) {
+            digits = digits << 8 | u32::from(stream.get(*taken).copied().unwrap_or(0));
+            *taken += usize::from(rank < len);
+        }
+        let distant = end.wrapping_add(unzigzag(digits >> (8 * (LONGEST_DISTANCE - len))));
+        let absolute = word.wrapping_sub(u32::from(ABSOLUTE) << 24);
+        let known = select(token >= ABSOLUTE, absolute, recent.of_age(token));
+        recent.push_if(len != 0, distant);
+
+        put_word(
+            out,
+            done,
+            select(len != 0, distant, known).wrapping_sub(end),
+        );
+        done += select(token == NONE, 0, 4);
+        from = at + select(token >= ABSOLUTE, 4, 1);
+    }
+    for (stream, taken) in distances.iter_mut().zip(taken) {
+        take(stream, taken)?;
     }
     let used = take(source, from + (out.len() - done))?;
     out[done..].copy_from_slice(&used[from..]);
     Ok(())
+}
+
+/// The first four bytes, with zeros for those that are missing.
+#[inline]
+fn big_endian_start(bytes: &[u8]) -> u32 {
+    let padded = || std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0));
+    u32::from_be_bytes(bytes.first_chunk().copied().unwrap_or_else(padded))
 }
 
 pub(crate) fn references(span: u32, address: u32, code: &[u8]) -> Vec<Reference> {
