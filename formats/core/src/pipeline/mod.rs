@@ -2,6 +2,7 @@
 
 mod buffers;
 mod queue;
+mod slab;
 mod worker;
 
 use std::num::NonZeroUsize;
@@ -9,6 +10,7 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 pub use self::buffers::Buffers;
 use self::queue::{Queue, Stage};
+pub use self::slab::Slab;
 pub use self::worker::spawn_worker;
 use crate::Result;
 

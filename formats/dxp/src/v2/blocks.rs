@@ -126,6 +126,12 @@ impl<'a, F: ReadAt + ?Sized> Fetcher<'a, F> {
         self.file
             .slice_at(record.offset.get(), record.stored_size())
     }
+
+    /// Fills `out`, which has the size that `record` gives, with the content of a block.
+    pub fn decode_into(&mut self, number: usize, record: &Record, out: &mut [u8]) -> Result<()> {
+        let body = self.access.body(number, record, self.stored(record)?)?;
+        self.decoder.decode_into(&body, out)
+    }
 }
 
 impl<'a, F: ReadAt + ?Sized> Blocks<'a> for Fetcher<'a, F> {

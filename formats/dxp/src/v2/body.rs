@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
+use dx_core::pipeline::Slab;
 use dx_core::{Cursor, Refusal, Result};
-use dx_model::{Method, Model, Packer, Streams, Unpacker};
+use dx_model::{Method, Model, Packer, Sources, Streams, Unpacker};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::damaged;
@@ -12,6 +13,8 @@ use crate::damaged;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Treatment {
     pub method: Method,
+    /// The method for the three streams of addresses.
+    pub address_method: Method,
     pub model: Model,
     pub address: u32,
     /// How much of the block is tried both with its model and without.
@@ -22,6 +25,7 @@ impl Treatment {
     pub fn plain(method: Method) -> Self {
         Self {
             method,
+            address_method: method,
             model: Model::Plain,
             address: 0,
             trial_size: 0,
@@ -62,6 +66,7 @@ impl Encoder {
         self.modelled(
             Treatment {
                 method,
+                address_method: method,
                 ..treatment
             },
             sample,
@@ -83,7 +88,9 @@ impl Encoder {
         out.extend(xxh3_64(content).to_le_bytes());
         self.streams.iter_mut().for_each(Vec::clear);
         model.split(address, content, &mut self.streams);
-        (self.streams.iter()).try_for_each(|stream| self.packer.pack(treatment.method, stream, out))
+        let [main, addresses @ ..] = &self.streams;
+        self.packer.pack(treatment.method, main, out)?;
+        (addresses.iter()).try_for_each(|it| self.packer.pack(treatment.address_method, it, out))
     }
 }
 
@@ -91,7 +98,7 @@ impl Encoder {
 #[derive(Default)]
 pub(super) struct Decoder {
     unpacker: Unpacker,
-    spare: Streams,
+    streams: Slab,
 }
 
 impl Decoder {
@@ -111,30 +118,41 @@ impl Decoder {
                 buffer.into()
             }
         };
-        cursor.finish()?;
-        if content.len() != size {
-            return Err(damaged("a block gives fewer bytes than it declares"));
-        }
+        finish(cursor, content.len(), size)?;
         Ok(content)
+    }
+
+    /// Fills `out`, which has the size of the content of `body`.
+    pub fn decode_into(&mut self, body: &[u8], out: &mut [u8]) -> Result<()> {
+        let mut cursor = Cursor::new(body, "a block", Refusal::HashMismatch);
+        let len = match Model::decode(&mut cursor)? {
+            Model::Plain => self.unpacker.unpack_into(&mut cursor, out)?,
+            model => self.join(model, &mut cursor, out).map(|()| out.len())?,
+        };
+        finish(cursor, len, out.len())
     }
 
     fn join(&mut self, model: Model, cursor: &mut Cursor, out: &mut [u8]) -> Result<()> {
         let (address, hash) = (cursor.u32()?, cursor.u64()?);
-        let (mut streams, mut room) = (<[Cow<[u8]>; 4]>::default(), 3 * out.len());
-        for (stream, spare) in streams.iter_mut().zip(&mut self.spare) {
-            *stream = self.unpacker.unpack(cursor, room, spare)?;
-            room -= stream.len();
+        let (mut sources, mut room) = (Sources::default(), self.streams.room(3 * out.len()));
+        for source in &mut sources {
+            let len = self.unpacker.unpack_into(cursor, room)?;
+            let (stream, rest) = std::mem::take(&mut room).split_at_mut(len);
+            (*source, room) = (stream, rest);
         }
-        let mut sources = streams.each_ref().map(|stream| &**stream);
         model.join(address, &mut sources, out)?;
         if sources.iter().any(|rest| !rest.is_empty()) || xxh3_64(out) != hash {
             return Err(damaged("a block does not give the program that was packed"));
         }
-        for (stream, spare) in streams.into_iter().zip(&mut self.spare) {
-            if let Cow::Owned(used) = stream {
-                *spare = used;
-            }
-        }
         Ok(())
     }
+}
+
+/// Checks that a body is used up, and gave as many bytes as were `declared`.
+fn finish(cursor: Cursor, len: usize, declared: usize) -> Result<()> {
+    cursor.finish()?;
+    if len != declared {
+        return Err(damaged("a block gives fewer bytes than it declares"));
+    }
+    Ok(())
 }

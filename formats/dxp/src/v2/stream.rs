@@ -13,7 +13,7 @@ use super::encryption::{self, Envelope};
 use super::header::{self, Header};
 use super::table::{Run, Table};
 use super::tree::{self, Record};
-use super::unpack::{buffer_of, deliver};
+use super::unpack::deliver;
 use crate::cut_short;
 use crate::trailer::{self, Trailer};
 
@@ -69,6 +69,14 @@ pub(crate) fn stream(input: &mut dyn Read, options: &ReadOptions, sink: &dyn Sin
         buffer = buffer_of(content);
     }
     blocks.input.finish(&header)
+}
+
+/// The memory of `content`, to be used again.
+fn buffer_of(content: Cow<[u8]>) -> Vec<u8> {
+    match content {
+        Cow::Owned(buffer) => buffer,
+        Cow::Borrowed(_) => Vec::new(),
+    }
 }
 
 struct Input<'a> {

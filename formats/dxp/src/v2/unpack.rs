@@ -1,16 +1,21 @@
 //! Delivering every entry of a mapped package, on all cores.
 
-use std::borrow::Cow;
+use std::sync::{Mutex, PoisonError};
 
-use dx_core::pipeline::{self, Buffers};
+use dx_core::pipeline::{self, Slab};
 use dx_core::{EntryWriter, Result, Sink, Threads};
 
-use super::blocks::{Access, Blocks, Fetcher};
+use super::blocks::{Access, Fetcher};
 use super::index::Row;
 use super::table::{Run, Table};
+use super::tree::Record;
+use crate::batch;
 
-/// Each thread may hold two decoded blocks and the streams of one.
 const MAX_THREADS: usize = 8;
+/// What all threads together should hold. Each has two decoded blocks, the streams of one, and
+/// LZMA's copy of a stream.
+const HEAP: usize = 160 << 20;
+const BLOCKS_PER_THREAD: usize = 4;
 
 /// Creating files costs more than decoding them, so a crowded block is shared out.
 const FILES_PER_JOB: usize = 128;
@@ -27,17 +32,11 @@ pub(super) fn deliver(rows: &[Row], block: &[u8], sink: &dyn Sink) -> Result<()>
     (rows.iter()).try_for_each(|row| sink.put(&row.entry, &block[row.place.start..row.end()]))
 }
 
-/// The memory of `content`, to be used again.
-pub(super) fn buffer_of(content: Cow<[u8]>) -> Vec<u8> {
-    match content {
-        Cow::Owned(buffer) => buffer,
-        Cow::Borrowed(_) => Vec::new(),
-    }
-}
-
 impl Unpacking<'_> {
     pub fn run(&self, threads: Threads) -> Result<()> {
-        let threads = threads.at_most(MAX_THREADS);
+        let largest = self.table.records.iter().map(Record::size).max();
+        let room_for = HEAP / (BLOCKS_PER_THREAD * largest.unwrap_or(0)).max(1);
+        let threads = threads.at_most(MAX_THREADS.min(room_for));
         let empty = self.table.empty_rows().chunks(FILES_PER_JOB);
         pipeline::for_each(
             threads,
@@ -55,35 +54,50 @@ impl Unpacking<'_> {
         let jobs: Vec<_> = (runs.iter())
             .flat_map(|run| (run.rows.chunks(FILES_PER_JOB)).map(|rows| (run.blocks.start, rows)))
             .collect();
-        let worker = || (Fetcher::new(self.access, self.file), None, Cow::default());
+        let worker = || (Fetcher::new(self.access, self.file), None, Slab::default());
         pipeline::for_each(threads, jobs, worker, |worker, (number, rows)| {
             let (blocks, held, content) = worker;
             if held.take() != Some(number) {
-                let buffer = buffer_of(std::mem::take(content));
-                *content = blocks.decode(number, &self.table.records[number], buffer)?;
+                let record = &self.table.records[number];
+                blocks.decode_into(number, record, content.room(record.size()))?;
             }
             *held = Some(number);
             deliver(rows, content, self.sink)
         })
     }
 
-    /// Blocks are decoded in parallel, and written in order.
+    /// Blocks are decoded in parallel, the short ones several to a job, and written in order.
     fn large(&self, runs: &[Run], threads: Threads) -> Result<()> {
         if runs.is_empty() {
             return Ok(());
         }
         let files = (runs.iter()).flat_map(|run| run.rows.iter().map(|row| (row, &run.blocks)));
+        let share = batch::share_of(files.clone().map(|(row, _)| row.entry.size).sum());
         let jobs = files.flat_map(|(row, blocks)| {
-            (blocks.clone()).map(move |number| (row, number, number + 1 == blocks.end))
+            let records = &self.table.records[blocks.clone()];
+            let batches = batch::batches_of(share, records, |it| it.size() as u64);
+            batches
+                .into_iter()
+                .scan(blocks.start, move |next, records| {
+                    let first = std::mem::replace(next, *next + records.len());
+                    Some((row, first, records, *next == blocks.end))
+                })
         });
-        let buffers = Buffers::default();
+        let spare = Mutex::new(Vec::<Slab>::new());
+        let spare = || spare.lock().unwrap_or_else(PoisonError::into_inner);
         let mut current: Option<Box<dyn EntryWriter>> = None;
         pipeline::ordered(
             threads,
             jobs,
             || Fetcher::new(self.access, self.file),
-            |blocks, (row, number, is_last)| {
-                let piece = blocks.decode(number, &self.table.records[number], buffers.take())?;
+            |blocks, (row, first, records, is_last)| {
+                let mut piece = spare().pop().unwrap_or_default();
+                let mut room = piece.room(records.iter().map(Record::size).sum());
+                for (number, record) in (first..).zip(records) {
+                    let (content, rest) = room.split_at_mut(record.size());
+                    blocks.decode_into(number, record, content)?;
+                    room = rest;
+                }
                 Ok((row, piece, is_last))
             },
             |(row, piece, is_last)| {
@@ -91,7 +105,7 @@ impl Unpacking<'_> {
                     .take()
                     .map_or_else(|| self.sink.begin(&row.entry), Ok)?;
                 writer.write(&piece)?;
-                buffers.give_back(buffer_of(piece));
+                spare().push(piece);
                 if is_last {
                     return writer.finish();
                 }

@@ -2,8 +2,8 @@
 
 mod plan;
 
-use dx_core::pipeline::{self, Buffers};
-use dx_core::{Entry, Item, Metadata, Output, Result, Sha256, Tree, WriteOptions};
+use dx_core::pipeline::{self, Buffers, Slab};
+use dx_core::{Entry, Item, Metadata, Output, Result, Sha256, Threads, Tree, WriteOptions};
 use dx_model::Method;
 
 use self::plan::{Planned, Rules};
@@ -13,6 +13,9 @@ use super::header::Facts;
 use super::{description, index};
 use crate::entry::check_entries;
 use crate::{batch, identical, metadata};
+
+/// The most threads that work even if more are asked for.
+const MAX_THREADS: usize = 16;
 
 pub(crate) fn write(
     tree: &Tree,
@@ -39,10 +42,16 @@ pub(crate) fn write(
         assembler.push(content.len(), &body, Sha256::of(&body))?;
     }
 
+    let threads = match options.threads == Threads::default() {
+        true => options.threads.at_most(rules.usual_threads),
+        false => options.threads.at_most(MAX_THREADS),
+    };
+    let cost = |block: &Planned| batch::cost(block.size as u64, block.parts.len());
+    let share = batch::share_of(blocks.iter().map(cost).sum());
     let buffers = Buffers::default();
     pipeline::ordered(
-        options.threads.at_most(rules.max_threads),
-        batch::batches(&blocks, |it| batch::cost(it.size as u64, it.parts.len())),
+        threads,
+        batch::batches_of(share, &blocks, cost),
         Worker::default,
         |worker, blocks| worker.encode(blocks, buffers.take()),
         |Encoded { bodies, blocks }| {
@@ -69,8 +78,7 @@ pub(crate) fn write(
 #[derive(Default)]
 struct Worker {
     encoder: Encoder,
-    /// It never shrinks, so that it is not zeroed again.
-    content: Vec<u8>,
+    content: Slab,
 }
 
 struct Encoded {
@@ -84,10 +92,7 @@ impl Worker {
         bodies.clear();
         let mut blocks = Vec::with_capacity(planned.len());
         for block in planned {
-            if self.content.len() < block.size {
-                self.content = vec![0; block.size.next_power_of_two()];
-            }
-            let (content, mut filled) = (&mut self.content[..block.size], 0);
+            let (content, mut filled) = (self.content.room(block.size), 0);
             for part in &block.parts {
                 (part.content).read_at(part.start, &mut content[filled..][..part.len])?;
                 filled += part.len;

@@ -18,6 +18,10 @@ const SMALLEST_MARKED_PROGRAM: u64 = 4 << 10;
 const SMALLEST_PROGRAM: u64 = 256 << 10;
 /// A smaller section gains less from its model than a block of its own costs.
 const SMALLEST_SECTION: u64 = 2 << 10;
+/// Two sections of this size have little in common, so a cut between them is free.
+const LARGE_SECTION: u64 = 256 << 10;
+/// A program is cut into about this many blocks, so that a small one too has work for each thread.
+const SHARES: u64 = 6;
 
 /// What a level does.
 pub(super) struct Rules {
@@ -29,17 +33,40 @@ pub(super) struct Rules {
     pub method: Method,
     programs: Option<ProgramRules>,
     pub merges_identical_files: bool,
-    /// The most threads that stay within a bounded heap.
-    pub max_threads: usize,
+    /// The most threads that work unless more are asked for. They stay within 256 MB of heap.
+    pub usual_threads: usize,
 }
 
 #[derive(Clone, Copy)]
 struct ProgramRules {
-    /// The method and the block size for instructions.
-    code: (Method, usize),
-    /// The same for the other sections.
-    data: (Method, usize),
+    code: SectionRules,
+    /// For relocations, symbols and unwind records, of which a model leaves little.
+    tables: SectionRules,
+    data: SectionRules,
     trial_size: usize,
+}
+
+#[derive(Clone, Copy)]
+struct SectionRules {
+    method: Method,
+    address_method: Method,
+    /// The bounds on the size of a block. Between them it is a share of the file.
+    block_size: [usize; 2],
+}
+
+impl SectionRules {
+    const QUICK: Self = Self {
+        block_size: [384 * KIB, MIB],
+        ..Self::of(Method::ZstdQuick, MIB)
+    };
+
+    const fn of(method: Method, block_size: usize) -> Self {
+        Self {
+            method,
+            address_method: method,
+            block_size: [block_size; 2],
+        }
+    }
 }
 
 impl Rules {
@@ -51,7 +78,7 @@ impl Rules {
                 method: Method::Lz4,
                 programs: None,
                 merges_identical_files: false,
-                max_threads: 16,
+                usual_threads: 16,
             },
             Level::Default => Self {
                 classes: &[
@@ -63,24 +90,29 @@ impl Rules {
                 block_size: 4 * MIB,
                 method: Method::Zstd,
                 programs: Some(ProgramRules {
-                    code: (Method::ZstdQuick, MIB),
-                    data: (Method::Zstd, 4 * MIB),
-                    trial_size: 24 * KIB,
+                    code: SectionRules::QUICK,
+                    tables: SectionRules::QUICK,
+                    data: SectionRules::of(Method::Zstd, 4 * MIB),
+                    trial_size: 16 * KIB,
                 }),
                 merges_identical_files: true,
-                max_threads: 12,
+                usual_threads: 8,
             },
             Level::Max => Self {
                 classes: &[(MAX_BLOCK_SIZE, MAX_BLOCK_SIZE)],
                 block_size: MAX_BLOCK_SIZE,
                 method: Method::ZstdBest,
                 programs: Some(ProgramRules {
-                    code: (Method::ZstdBest, MAX_BLOCK_SIZE),
-                    data: (Method::Lzma, MAX_BLOCK_SIZE),
+                    code: SectionRules {
+                        address_method: Method::Lzma,
+                        ..SectionRules::of(Method::ZstdBest, MAX_BLOCK_SIZE)
+                    },
+                    tables: SectionRules::of(Method::Lzma, MAX_BLOCK_SIZE),
+                    data: SectionRules::of(Method::Lzma, MAX_BLOCK_SIZE),
                     trial_size: MAX_BLOCK_SIZE,
                 }),
                 merges_identical_files: true,
-                max_threads: 8,
+                usual_threads: 3,
             },
         }
     }
@@ -194,20 +226,27 @@ fn program_blocks(
         if region.len < SMALLEST_SECTION {
             region.model = Model::Plain;
         }
-        match regions.last_mut() {
-            Some(last) if [last.model, region.model] == [Model::Plain; 2] => last.len += region.len,
-            _ => regions.push(region),
+        let can_join = |last: &&mut Region| {
+            [last.model, region.model] == [Model::Plain; 2]
+                && last.len.min(region.len) < LARGE_SECTION
+        };
+        match regions.last_mut().filter(can_join) {
+            Some(last) => last.len += region.len,
+            None => regions.push(region),
         }
     }
     let blocks = regions.into_iter().flat_map(|region| {
-        let (method, most) = if region.model.is_code() {
-            rules.code
-        } else {
-            rules.data
+        let section = match region.model {
+            Model::Table { .. } | Model::Unwind => rules.tables,
+            model if model.is_code() => rules.code,
+            _ => rules.data,
         };
-        region.pieces(most as u64).map(move |piece| {
+        let [least, most] = section.block_size.map(|size| size as u64);
+        let block_size = (content.len() / SHARES).clamp(least, most);
+        region.pieces(block_size).map(move |piece| {
             let treatment = Treatment {
-                method,
+                method: section.method,
+                address_method: section.address_method,
                 model: piece.model,
                 address: piece.address,
                 trial_size: rules.trial_size,
