@@ -126,8 +126,16 @@ fn has_idle_part(path: &[u8]) -> bool {
 
 /// It never stops early, so that the loop is vectorised: a small index can hold 100 MB of paths.
 fn any_window<const N: usize>(bytes: &[u8], test: impl Fn([u8; N]) -> bool) -> bool {
-    let windows = bytes.array_windows();
-    windows.fold(false, |found, window| found | test(*window))
+    let Some(count) = (bytes.len() + 1).checked_sub(N) else {
+        return false;
+    };
+    // Each place of the window is read from a slice of its own, which needs no shuffling.
+    let places: [&[u8]; N] = std::array::from_fn(|place| &bytes[place..][..count]);
+    let mut found = false;
+    for at in 0..count {
+        found |= test(places.map(|place| place[at]));
+    }
+    found
 }
 
 fn utf8(path: &[u8]) -> Result<&str> {
