@@ -53,6 +53,32 @@ pub(crate) fn span_at(spans: &[Span], position: u32) -> Option<&Span> {
     spans.get(spans.partition_point(|span| span.end() <= position))
 }
 
+/// As [`span_at`], for millions of positions: it tries the last answer, and searches a denser list.
+pub(crate) struct SpanFinder<'a> {
+    spans: &'a [Span],
+    ends: Vec<u32>,
+    last: usize,
+}
+
+impl<'a> SpanFinder<'a> {
+    pub fn new(spans: &'a [Span]) -> Self {
+        let ends = spans.iter().map(Span::end).collect();
+        Self {
+            spans,
+            ends,
+            last: 0,
+        }
+    }
+
+    pub fn at(&mut self, position: u32) -> Option<&'a Span> {
+        let holds = |span: &Span| (span.start..span.end()).contains(&position);
+        if !self.spans.get(self.last).is_some_and(holds) {
+            self.last = self.ends.partition_point(|end| *end <= position);
+        }
+        self.spans.get(self.last)
+    }
+}
+
 pub(crate) fn size_of(spans: &[Span]) -> u32 {
     spans.last().map_or(0, Span::end)
 }

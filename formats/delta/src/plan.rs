@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use dx_core::{Cursor, Error, Refusal, Result};
 use dx_model::{Method, Model, Packer, Unpacker, unzigzag, zigzag};
 
-use crate::content::{MAX_SPAN_SIZE, MAX_SPANS, Span, span_at};
+use crate::content::{MAX_SPAN_SIZE, MAX_SPANS, Span, SpanFinder};
 use crate::packing::Packing;
 
 pub(crate) const MAX_COPIES: usize = 1 << 21;
@@ -169,14 +169,18 @@ impl Plan {
             return Err(too_many(MAX_COPIES as u64, "copies"));
         }
         let (mut recent, mut end) = (RecentOffsets::default(), 0u32);
+        let [mut old_spans, mut new_spans] =
+            [&self.old_spans, &self.new_spans].map(|it| SpanFinder::new(it));
         for &slot in slots.rest() {
             let (new, len) = (
                 end.saturating_add(number(&mut gaps)?),
                 number(&mut lengths)?,
             );
             let old = new.wrapping_add(recent.decode(slot, number(&mut steps)?));
-            let fits = |spans, at| span_at(spans, at).is_some_and(|span| len <= span.end() - at);
-            if len == 0 || !fits(&self.new_spans, new) || !fits(&self.old_spans, old) {
+            let fits = |spans: &mut SpanFinder, at| {
+                spans.at(at).is_some_and(|span| len <= span.end() - at)
+            };
+            if len == 0 || !fits(&mut new_spans, new) || !fits(&mut old_spans, old) {
                 return Err(Refusal::InvalidOffsets.because("a copy reaches out of its span"));
             }
             self.copies.push(Copy { new, old, len });

@@ -11,7 +11,7 @@ use dx_model::Form;
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::content::{Span, span_at};
+use crate::content::{Span, SpanFinder, span_at};
 use crate::plan::{Copy, Plan};
 use crate::spill::Spill;
 
@@ -138,34 +138,50 @@ impl<'a> Predictor<'a> {
 
 /// Where several copies take the same old address, the longest decides, and of those the first.
 fn shifts(plan: &Plan) -> Vec<(u64, u32)> {
-    let mut starts: Vec<(u64, u32)> = Vec::new();
-    for (number, &copy) in (0..).zip(&plan.copies) {
-        let (old, _) = spans_of(plan, copy);
+    let [mut old_spans, mut new_spans] =
+        [&plan.old_spans, &plan.new_spans].map(|it| SpanFinder::new(it));
+    let mut starts = Vec::new();
+    for (number, copy) in (0u32..).zip(&plan.copies) {
+        let spans = old_spans.at(copy.old).zip(new_spans.at(copy.new));
+        let (old, new) = spans.expect("copies lie within their content");
         if old.program != 0 && copy.len >= SHORTEST_TELLING_COPY {
-            starts.push((key(old.program, old.address_of(copy.old)), number));
+            let address = old.address_of(copy.old);
+            let shift = new.address_of(copy.new).wrapping_sub(address);
+            starts.push((key(old.program, address), copy.len, number, shift));
         }
     }
-    starts.sort_unstable();
-    let (mut starts, mut open) = (starts.into_iter().peekable(), BinaryHeap::new());
-    let (mut shifts, mut here) = (Vec::<(u64, u32)>::new(), 0);
+    starts.sort_unstable_by_key(|it| it.0);
+    let mut starts = starts.into_iter().peekable();
+    let mut open = BinaryHeap::<(u32, Reverse<u32>, u64, u32)>::new();
+    let (mut shifts, mut here, mut left_open) = (Vec::<(u64, u32)>::new(), 0, 0);
     loop {
-        while let Some((start, number)) = starts.next_if(|it| it.0 <= here) {
-            let len = plan.copies[number as usize].len;
-            open.push((len, Reverse(number), start.saturating_add(len.into())));
+        // Copies that have ended would pile up below the longest.
+        if open.len() > 2 * left_open + 64 {
+            open.retain(|it| it.2 > here);
+            left_open = open.len();
+        }
+        while let Some((start, len, number, shift)) = starts.next_if(|it| it.0 <= here) {
+            let copy = (
+                len,
+                Reverse(number),
+                start.saturating_add(len.into()),
+                shift,
+            );
+            // One that ends no later than a better one never decides.
+            if open
+                .peek()
+                .is_none_or(|best| *best < copy || best.2 < copy.2)
+            {
+                open.push(copy);
+            }
         }
         while open.peek().is_some_and(|it| it.2 <= here) {
             open.pop();
         }
-        if let Some(&(_, Reverse(number), _)) = open.peek() {
-            let copy = plan.copies[number as usize];
-            let (old, new) = spans_of(plan, copy);
-            let shift = (new.address_of(copy.new)).wrapping_sub(old.address_of(copy.old));
-            if shifts
-                .last()
-                .is_none_or(|it| (it.0 >> 32, it.1) != (here >> 32, shift))
-            {
-                shifts.push((here, shift));
-            }
+        if let Some(&(.., shift)) = open.peek()
+            && (shifts.last()).is_none_or(|it| (it.0 >> 32, it.1) != (here >> 32, shift))
+        {
+            shifts.push((here, shift));
         }
         let events = [starts.peek().map(|it| it.0), open.peek().map(|it| it.2)];
         match events.into_iter().flatten().min() {
