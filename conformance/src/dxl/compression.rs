@@ -39,6 +39,11 @@ const FRAMES: &[FrameFault] = &[
     ("zstd-tables-too-long", HashMismatch, |_, tables| frame(&[tables, &[0]].concat())),
     ("zstd-frame-cut-short", HashMismatch, |_, tables| Ok(frame(tables)?[..100].to_vec())),
     ("zstd-second-frame", HashMismatch, |_, tables| Ok([frame(tables)?, frame(&[])?].concat())),
+    ("zstd-frame-without-size", HashMismatch, |_, tables| {
+        let mut compressor = zstd::bulk::Compressor::new(3)?;
+        compressor.set_parameter(zstd::zstd_safe::CParameter::ContentSizeFlag(false))?;
+        Ok(compressor.compress(tables)?)
+    }),
     ("zstd-expands-past-the-cap", LimitExceeded, |raw, _| {
         raw.push_strings(&vec![0; 5 << 20]);
         frame(tables_of(raw))

@@ -7,7 +7,7 @@ use super::lock::Lock;
 use crate::layout::Header;
 
 /// The tables of any file may take this many bytes, and [`MAX_RATIO`] times its frame besides.
-/// Real lock files shrink to a half or a quarter.
+/// Real lock files shrink to a half or a third.
 const SLACK: usize = 4 << 20;
 const MAX_RATIO: usize = 16;
 
