@@ -30,12 +30,15 @@ struct Addon {
 impl Bundle {
     /// For each directory with the npm package's name. If there is none, for each that has a manifest.
     pub(super) fn all(archive: &Tree, files: Files<'_>) -> Vec<Self> {
-        let top = archive.top_folder().map(|it| format!("{it}/"));
-        let top = top.unwrap_or_default();
         let packed = Files {
             tree: archive,
             is_own: &|_| true,
         };
+        // Npm unpacks every directory at the top into the same place, so only the package's may be there.
+        let mut tops = packed.paths().filter_map(|it| it.split_once('/'));
+        let npm_top = tops.find(|it| it.1 == NPM_MANIFEST).map(|it| it.0);
+        let top = npm_top.or(archive.top_folder()).map(|it| format!("{it}/"));
+        let top = top.unwrap_or_default();
         let name = packed.settings(&top, NPM_MANIFEST)["name"].take();
         let manifests: Vec<_> = (files.directories_with(NPM_MANIFEST))
             .map(|it| (it, files.settings(it, NPM_MANIFEST)))
@@ -58,7 +61,7 @@ impl Bundle {
             let homes = homes.chain(manifests.iter().map(|it| it.0));
             all.extend(homes.map(|home| bundle(&top, home, &Value::Null)));
             // The one directory of the archive may be the source's, such as `bin`.
-            all.extend(name.is_null().then(|| bundle("", "", &Value::Null)));
+            all.extend(npm_top.is_none().then(|| bundle("", "", &Value::Null)));
         }
         all
     }
@@ -76,7 +79,9 @@ impl Bundle {
     }
 
     pub(super) fn is_place_of(&self, target: &BuiltTarget, packed: &str) -> bool {
-        let inside = packed.strip_prefix(&self.top).unwrap_or(packed);
+        let Some(inside) = packed.strip_prefix(&self.top) else {
+            return false;
+        };
         let (directory, file) = split(inside);
         let declares = |path: &str| self.declared.iter().any(|it| it == path);
         let is_addon = !target.is_program && file.ends_with(".node");
@@ -170,6 +175,17 @@ mod tests {
         assert!(is_place(&[], "package/exe/run"));
         assert!(!is_place(&["other"], "package/exe/run"));
         assert!(!is_place(&[], "package/bin/run"));
+    }
+
+    #[test]
+    fn nothing_stands_beside_an_npm_package() {
+        let archive = tree(&[("package/package.json", "{}"), ("lib/index.js", "")]);
+        let all = Bundle::all(&archive, files(&tree(&[("lib/index.js", "")])));
+        assert!(
+            !all.iter()
+                .any(|it| it.gives("lib/index.js", "lib/index.js"))
+        );
+        assert!(!all[0].is_place_of(&program("app", &[]), "bin/app"));
     }
 
     #[test]
