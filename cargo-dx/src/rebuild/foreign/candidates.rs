@@ -91,6 +91,10 @@ impl Clues<'_> {
         choices.profile == "dist" && self.settings.dist.is_some()
     }
 
+    fn is_addon(&self) -> bool {
+        self.binary.file_name().ends_with(".node")
+    }
+
     fn output_directory(&self) -> Option<&str> {
         self.binary.making.paths.output_directory.as_deref()
     }
@@ -136,7 +140,7 @@ impl Clues<'_> {
         let making = &self.binary.making;
         let is_likely = self.by_dist(choices)
             || making.image.is_some_and(|it| it.starts_with("manylinux"))
-            || self.binary.file_name().ends_with(".node")
+            || self.is_addon()
             || self.binary.path.as_str().contains(TARGET);
         vec![is_likely, !is_likely]
     }
@@ -207,10 +211,11 @@ impl Clues<'_> {
         ];
         let hinted = hinted.into_iter().filter(|(applies, ..)| *applies);
         let hinted = hinted.map(|(_, key, value)| [(key, value.to_owned())].into());
-        let scripted = self.settings.scripted_profile_settings(&choices.profile);
-        [scripted, BTreeMap::new()]
+        let [for_release, elsewhere] = self.settings.scripted_profile_settings(&choices.profile);
+        [for_release, BTreeMap::new()]
             .into_iter()
             .chain(hinted)
+            .chain([elsewhere])
             .collect()
     }
 
@@ -237,11 +242,11 @@ impl Clues<'_> {
         let is_default = metadata
             .workspace_default_packages()
             .contains(&self.product.package);
+        // Maturin and napi-rs build just the package that they are for.
+        let is_one_package = self.is_for_python || self.is_addon();
         let likeliest = match () {
             () if self.by_dist(choices) && !is_precise => Scope::Workspace,
-            () if is_default && !self.is_for_python && !self.by_dist(choices) => {
-                Scope::DefaultMembers
-            }
+            () if is_default && !is_one_package && !self.by_dist(choices) => Scope::DefaultMembers,
             () => Scope::Package,
         };
         vec![likeliest, Scope::Package, Scope::Workspace]

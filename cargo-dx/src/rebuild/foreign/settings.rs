@@ -106,17 +106,25 @@ impl ReleaseSettings {
             .filter(|it| *it != Features::default())
     }
 
-    /// What scripts set `profile` to through cargo's variables.
-    pub fn scripted_profile_settings(&self, profile: &str) -> BTreeMap<ProfileKey, String> {
-        let setting = |key: ProfileKey| {
-            let variable = key.variable(profile);
-            let value = self
-                .lines()
-                .find_map(|line| line.split_once(&variable)?.1.strip_prefix([':', '=']))?;
-            let value = value.split_whitespace().next()?.trim_matches(['"', '\'']);
-            is_word(value).then(|| (key, value.to_owned()))
+    /// What scripts set `profile` to through cargo's variables: those that may make a release, and
+    /// the workflows that deliver nothing, which often give up optimisation for speed.
+    pub fn scripted_profile_settings(&self, profile: &str) -> [BTreeMap<ProfileKey, String>; 2] {
+        let may_release = |(name, text): &&(String, String)| {
+            let words = ["publish", "upload", "gh release", "gh-release"];
+            !name.contains("workflows") || words.iter().any(|it| text.contains(it))
         };
-        ProfileKey::ALL.into_iter().filter_map(setting).collect()
+        let (releasing, others): (Vec<_>, Vec<_>) = self.scripts.iter().partition(may_release);
+        [releasing, others].map(|scripts| {
+            let setting = |key: ProfileKey| {
+                let variable = key.variable(profile);
+                let mut lines = scripts.iter().flat_map(|(_, text)| text.lines());
+                let value = lines
+                    .find_map(|line| line.split_once(&variable)?.1.strip_prefix([':', '=']))?;
+                let value = value.split_whitespace().next()?.trim_matches(['"', '\'']);
+                is_word(value).then(|| (key, value.to_owned()))
+            };
+            ProfileKey::ALL.into_iter().filter_map(setting).collect()
+        })
     }
 
     /// The first file that mentions any of `words`.
@@ -137,6 +145,11 @@ fn scripts(places: &[&Path]) -> Vec<(String, String)> {
             ["Makefile", "justfile", "package.json", "Dockerfile"].map(|name| place.join(name));
         let files: Vec<PathBuf> = children(&place.join(".github/workflows"))
             .into_iter()
+            .chain(
+                children(&place.join(".github/actions"))
+                    .iter()
+                    .flat_map(|it| children(it)),
+            )
             .chain(named)
             .collect();
         let read = |file: &PathBuf| {
@@ -178,7 +191,16 @@ mod tests {
             run: cargo test --release --features slow\n\
             run: cargo build --release --no-default-features --features=a,b/c -F ${{ y }}\n";
         let settings = ReleaseSettings {
-            scripts: vec![("ci.yml".into(), text.into())],
+            scripts: vec![
+                (
+                    ".github/workflows/test.yml".into(),
+                    "CARGO_PROFILE_RELEASE_LTO: off".into(),
+                ),
+                (
+                    ".github/workflows/ci.yml".into(),
+                    format!("{text}run: npm publish\n"),
+                ),
+            ],
             ..ReleaseSettings::default()
         };
         let expected = Features {
@@ -187,7 +209,7 @@ mod tests {
             no_default: true,
         };
         assert_eq!(settings.scripted_features().collect::<Vec<_>>(), [expected]);
-        let lto = [(ProfileKey::Lto, "fat".to_owned())];
-        assert_eq!(settings.scripted_profile_settings("release"), lto.into());
+        let lto = ["fat", "off"].map(|it| BTreeMap::from([(ProfileKey::Lto, it.to_owned())]));
+        assert_eq!(settings.scripted_profile_settings("release"), lto);
     }
 }
