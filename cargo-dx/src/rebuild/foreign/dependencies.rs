@@ -88,9 +88,9 @@ pub(super) fn settle(
         }
     }
     let settled = locked(project);
-    let added = settled.difference(&original).count();
     let published = |it: &&Crate| project.member(&it.name).is_none();
-    if settled.difference(&original).any(|it| published(&it)) {
+    let added = settled.difference(&original).filter(published).count();
+    if added > 0 {
         let added = units::count(added, "package");
         context.progress().warn(format_args!(
             "the source does not lock {added}: they are taken in the versions that the binary names, or else the newest"

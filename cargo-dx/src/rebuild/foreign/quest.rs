@@ -3,7 +3,7 @@
 //! Asking cargo for a crate's hash compiles nothing, and where the binary has symbols that finds the
 //! one build worth making. Each build is then linked in every way that could fit.
 
-use dx_binary::{Comparison, Elf, SectionDifference, Sysroot};
+use dx_binary::{Comparison, Elf, Making, SectionDifference, Sysroot};
 
 use super::compile::{Compiled, Compiler};
 use super::link::{CRuntime, Linking, Relinker};
@@ -46,9 +46,11 @@ impl Quest<'_> {
     pub fn run(&self, candidates: &[Choices]) -> Result<(Option<Choices>, Attempt, usize)> {
         let max_builds = self.max_builds;
         if max_builds == 0 {
-            let mut reasons = self
-                .tools
-                .lacking(self.binary, &self.compiler.users_of_cc(&candidates[0]));
+            let mut reasons = self.tools.lacking(
+                self.binary,
+                &self.compiler.users_of_cc(&candidates[0]),
+                None,
+            );
             reasons.extend(reasons::profile_guided(self.settings));
             reasons.push(reasons::not_built());
             return Ok((
@@ -68,7 +70,7 @@ impl Quest<'_> {
                 Err(failure) if failure.code() == Code::BuildFailed && nearest.is_some() => {
                     continue;
                 }
-                compiled => compiled?,
+                compiled => compiled.map_err(|it| reasons::failed_build(it, self.settings))?,
             };
             let attempt = self.attempt(&compiled)?;
             (builds, links) = (builds + 1, links + attempt.links);
@@ -195,9 +197,12 @@ impl Quest<'_> {
             .compiler
             .as_deref()
             .map(|it| compiled.packages_compiled_by(it));
-        attempt.reasons = self
-            .tools
-            .lacking(self.binary, &c_packages.unwrap_or_default());
+        let rebuilt = nearest.as_ref().and_then(|it| Making::read(&it.2));
+        attempt.reasons = self.tools.lacking(
+            self.binary,
+            &c_packages.unwrap_or_default(),
+            rebuilt.as_ref(),
+        );
         attempt
             .reasons
             .extend(refusal.as_ref().map(reasons::unusable_runtime));
