@@ -2,9 +2,7 @@
 
 use std::io::{Read, Write};
 #[cfg(unix)]
-use std::os::unix::fs::{PermissionsExt, symlink};
-#[cfg(windows)]
-use std::os::windows::fs::symlink_file as symlink;
+use std::os::unix::fs::PermissionsExt;
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
@@ -18,15 +16,14 @@ fn site() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox
         .write("site/index.html", "<h1>hello</h1>\n")
-        .write("site/bin/run", "#!/bin/sh\n");
-    #[cfg(unix)]
-    std::fs::set_permissions(
-        sandbox.path("site/bin/run"),
-        PermissionsExt::from_mode(0o750),
-    )
-    .unwrap();
-    std::fs::create_dir(sandbox.path("site/empty")).unwrap();
-    symlink("index.html", sandbox.path("site/home")).unwrap();
+        .write("site/bin/run", "#!/bin/sh\n")
+        .set_mode("site/bin/run", 0o750)
+        .directory("site/empty");
+    // Not every user of Windows may make a symlink, and these tests have no need of one.
+    match cfg!(unix) {
+        true => sandbox.symlink("index.html", "site/home"),
+        false => sandbox.write("site/home", "index.html"),
+    };
     let key = SigningKey::from_seed([1; 32]);
     sandbox
         .write("key", key.to_openssh().unwrap().as_bytes())
@@ -98,7 +95,7 @@ fn the_content_decides_the_format_and_an_output_inside_the_tree_is_not_packed() 
 fn the_checksum_of_a_deleted_output_is_not_packed() {
     let sandbox = site();
     sandbox.dx("pack --dir site -o site/out.dxp").exits(0);
-    sandbox.run(".", "rm site/out.dxp");
+    sandbox.remove("site/out.dxp");
     sandbox.dx("pack --dir site -o site/out.dxp").exits(0);
     assert_eq!(sandbox.read("site/out.dxp"), sandbox.read("site.dxp"));
 }
@@ -108,8 +105,7 @@ fn a_detached_signature_leaves_the_file_alone_and_says_what_it_replaces() {
     let sandbox = site();
     sandbox.dx("pack --dir site -o site.zip").exits(0);
     sandbox.dx("keygen other").exits(0);
-    #[cfg(unix)]
-    sandbox.run(".", "chmod 400 site.zip");
+    sandbox.set_mode("site.zip", 0o400);
     sandbox
         .write("site.zip.sig", "-----BEGIN PGP SIGNATURE-----")
         .dx("sign site.zip --key other")
@@ -158,7 +154,7 @@ fn only_a_given_key_is_trusted() {
         );
 
         sandbox.dx(&format!("sign {file} --key other")).exits(0);
-        sandbox.run(".", &format!("sha256sum -c {file}.sha256"));
+        assert_eq!(sandbox.check_sums(".", &format!("{file}.sha256")), [file]);
         assert_eq!(
             sandbox.dx(&format!("info {file} --json")).json()["identity"],
             identity
@@ -326,8 +322,8 @@ fn colour_comes_only_when_asked_for() {
     assert!(!sandbox.dx("verify site.dxp").stderr.contains('\x1b'));
 }
 
-#[cfg(unix)]
 #[test]
+#[cfg_attr(windows, ignore = "Windows lets nobody shorten a mapped file")]
 fn an_archive_that_shrinks_while_it_is_read_is_an_error() {
     use std::io::Read;
     use std::process::Stdio;

@@ -1,10 +1,5 @@
 //! Why a rebuild differs, and what the record holds so that this can be said.
 
-#[cfg(unix)]
-use std::os::unix::fs::{PermissionsExt, symlink};
-#[cfg(windows)]
-use std::os::windows::fs::symlink_dir as symlink;
-
 use serde_json::{Value, json};
 
 use crate::support::{Outcome, Sandbox};
@@ -104,13 +99,6 @@ fn follow(sandbox: &Sandbox, report: &Value, variables: &[(&str, &str)]) {
         .says("Identical");
 }
 
-fn script(sandbox: &Sandbox, name: &str, lines: &str) -> String {
-    sandbox.write(name, format!("#!/bin/sh\n{lines}\n"));
-    #[cfg(unix)]
-    std::fs::set_permissions(sandbox.path(name), PermissionsExt::from_mode(0o755)).unwrap();
-    sandbox.path(name).display().to_string()
-}
-
 #[test]
 #[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn other_flags_come_first_and_end_with_a_command_that_works() {
@@ -155,8 +143,7 @@ fn a_build_that_fails_without_the_makers_flags_says_so() {
 #[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn c_flags_and_the_compiler_are_laid_to_the_crate_that_has_c() {
     let sandbox = with_c();
-    let other = script(
-        &sandbox,
+    let other = sandbox.script(
         "other-cc",
         "[ \"$1\" = --version ] && exec echo other-cc 9.9\nexec cc -O1 \"$@\"",
     );
@@ -206,7 +193,7 @@ fn c_that_is_configured_by_probing_is_not_sent_to_an_audit() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs the C tools of Linux")]
 fn a_system_library_is_named_on_whichever_side_it_was_found() {
     let sandbox = with_c();
     sandbox.write("system/pkgconfig/mix.pc", "Version: 1.2.3\n");
@@ -229,7 +216,7 @@ fn a_system_library_is_named_on_whichever_side_it_was_found() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs the C tools of Linux")]
 fn the_record_names_the_linker_that_ran() {
     let sandbox = Sandbox::new();
     sandbox.fixture("clean-single", "repo");
@@ -262,7 +249,7 @@ fn the_record_names_the_linker_that_ran() {
         real.trim(),
         sandbox.path("start.o").display()
     );
-    script(&sandbox, "other/cc", &lines);
+    sandbox.script("other/cc", &lines);
     let path = format!(
         "{}:{}",
         sandbox.path("other").display(),
@@ -390,8 +377,7 @@ fn what_varies_without_reaching_the_program_does_not_reach_the_record() {
 fn another_build_of_the_same_rustc_is_passed_over_or_named() {
     let sandbox = Sandbox::new();
     sandbox.fixture("clean-single", "repo");
-    let distributions = script(
-        &sandbox,
+    let distributions = sandbox.script(
         "distribution-rustc",
         "[ \"$1\" = -vV ] || exec rustc \"$@\"\nrustc -vV | sed '1s/$/ (built from a source tarball)/'",
     );
@@ -415,7 +401,7 @@ fn the_toolchains_name_reaches_the_bytes_under_the_first_recipe_alone() {
     let sysroot = sandbox.run(".", "rustc --print sysroot").stdout;
     std::fs::create_dir_all(sandbox.path("rustup/toolchains")).unwrap();
     for name in ["mine", "yours"] {
-        symlink(sysroot.trim(), sandbox.path("rustup/toolchains").join(name)).unwrap();
+        sandbox.symlink(sysroot.trim(), &format!("rustup/toolchains/{name}"));
     }
     sandbox
         .package("repo", "app", "")

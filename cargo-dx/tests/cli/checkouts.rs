@@ -41,7 +41,7 @@ fn asking(used: &[&str], unused: &[&str]) -> Sandbox {
 }
 
 fn url(sandbox: &Sandbox) -> String {
-    format!("file://{}", sandbox.path("repo").display())
+    sandbox.url("repo")
 }
 
 fn clone(sandbox: &Sandbox, flags: &str, place: &str) {
@@ -111,7 +111,7 @@ fn a_source_with_too_little_history_is_the_cause() {
         .says("--unshallow")
         .json();
     assert_eq!(causes(&report), ["git app"]);
-    sandbox.run("shallow", "rm -rf .git");
+    sandbox.remove("shallow/.git");
     let report = rebuild(&sandbox, "shallow")
         .exits(1)
         .says("has no history")
@@ -168,7 +168,7 @@ fn a_checkout_with_crlf_is_recognised_on_either_side() {
     }
     assert!(sandbox.read("windows/.gitignore").ends_with(b"\r\n"));
 
-    sandbox.run("repo", "rm -rf .git");
+    sandbox.remove("repo/.git");
     let report = rebuild(&sandbox, "repo").exits(1).json();
     assert_eq!(causes(&report), ["line-ends"]);
 }
@@ -234,19 +234,18 @@ fn a_safe_directory_can_be_rebuilt_from_and_an_unsafe_one_gives_no_history() {
     };
     assert!(!is_confirmed());
     // That variable makes the scratch copy a stranger's too.
-    let (repo, scratch) = (sandbox.path("repo"), sandbox.path("scratch"));
-    sandbox.write("scratch/.keep", "").write(
+    sandbox.write(
         ".no-gitconfig",
         format!(
             "[safe]\ndirectory = {}\ndirectory = {}/*\n",
-            repo.display(),
-            scratch.display()
+            sandbox.slashed("repo"),
+            sandbox.slashed("scratch")
         ),
     );
     let mut verify = sandbox.dx_command("repo", "verify ../app.dxp --rebuild --json");
     verify
         .env("GIT_TEST_ASSUME_DIFFERENT_OWNER", "1")
-        .env("TMPDIR", scratch);
+        .envs(sandbox.temporary("scratch"));
     assert_eq!(
         Outcome::of(&mut verify).exits(0).json()["commit_confirmed"],
         true

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::Sandbox;
+use crate::support::{Member, Sandbox};
 
 const PACKAGE_JSON: &str = r#"{
   "name": "@scope/thing", "version": "1.0.0-beta", "description": "A thing",
@@ -14,16 +14,19 @@ const PACKAGE_JSON: &str = r#"{
 #[test]
 fn an_untidy_npm_tarball_becomes_a_package() {
     let sandbox = Sandbox::new();
-    sandbox
-        .write("old/thing/index.js", "first")
-        .write("thing/index.js", "last");
-    sandbox.write(
-        "thing/package.json",
-        format!("\u{feff}{}", PACKAGE_JSON.replace('\n', "\r\n")),
+    let manifest = format!("\u{feff}{}", PACKAGE_JSON.replace('\n', "\r\n"));
+    sandbox.tarball(
+        "in.tgz",
+        &[
+            ("./thing/index.js", Member::File(0o644, b"first")),
+            ("thing/index.js", Member::File(0o644, b"last")),
+            ("thing/linked.js", Member::HardLink("thing/index.js")),
+            (
+                "thing/package.json",
+                Member::File(0o600, manifest.as_bytes()),
+            ),
+        ],
     );
-    sandbox.run(".", "ln thing/index.js thing/linked.js");
-    sandbox.run(".", "chmod 600 thing/package.json");
-    sandbox.run(".", "tar czf in.tgz -C old ./thing/index.js -C .. thing");
     sandbox
         .dx("verify in.tgz")
         .exits(1)
@@ -125,14 +128,11 @@ fn a_crate_brings_its_manifest_along() {
 #[test]
 fn any_other_tree_goes_through_every_format_unchanged() {
     let sandbox = Sandbox::new();
-    sandbox.write("tree/only/tool", "text");
-    for command in [
-        "chmod +x tree/only/tool",
-        "ln -s tool tree/only/link",
-        "mkdir tree/only/empty",
-    ] {
-        sandbox.run(".", command);
-    }
+    sandbox
+        .write("tree/only/tool", "text")
+        .set_mode("tree/only/tool", 0o755)
+        .symlink("tool", "tree/only/link")
+        .directory("tree/only/empty");
     sandbox.dx("pack --dir tree -o start.dxp").exits(0);
     let optional = [
         ("dompkg", cfg!(feature = "dompkg")),

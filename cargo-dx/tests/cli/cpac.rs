@@ -94,7 +94,7 @@ fn default_names_keep_the_input_and_replace_nothing() {
 fn an_input_is_never_the_output() {
     let sandbox = with_table(10);
     #[cfg(unix)]
-    std::os::unix::fs::symlink("t.csv", sandbox.path("link")).unwrap();
+    sandbox.symlink("t.csv", "link");
     sandbox.dx("keygen --recipient key").exits(0);
     for args in [
         "compress t.csv -o ./t.csv",
@@ -190,13 +190,14 @@ fn mistakes_name_their_cause() {
     assert_eq!(sandbox.names("."), ["t.csv"]);
 }
 
-#[cfg(unix)]
 #[test]
+#[cfg_attr(not(unix), ignore = "needs Unix file modes")]
 fn a_private_input_gives_a_private_output() {
     let sandbox = with_table(10);
     for input in [0o600, 0o640] {
-        fs::set_permissions(sandbox.path("t.csv"), fs::Permissions::from_mode(input)).unwrap();
+        sandbox.set_mode("t.csv", input);
         sandbox.dx("compress t.csv -o t.cpac").exits(0);
+        #[cfg(unix)]
         assert_eq!(mode(&sandbox, "t.cpac"), 0o600);
     }
 }
@@ -236,12 +237,7 @@ fn a_trained_dictionary_is_needed_again() {
     for rows in 10..60 {
         sandbox.write(&format!("samples/{rows}"), table(rows));
     }
-    #[cfg(unix)]
-    fs::set_permissions(
-        sandbox.path("samples/10"),
-        fs::Permissions::from_mode(0o600),
-    )
-    .unwrap();
+    sandbox.set_mode("samples/10", 0o600);
     sandbox.dx("compress samples --train -o dict").exits(0);
     #[cfg(unix)]
     assert_eq!(mode(&sandbox, "dict"), 0o600);

@@ -1,13 +1,12 @@
 //! `delta` and `patch`.
 
-use std::fs;
 #[cfg(unix)]
 use std::os::unix::fs::PermissionsExt;
 
 use dx_core::Sha256;
 use dx_core::keys::SigningKey;
 
-use crate::support::Sandbox;
+use crate::support::{Member, Sandbox};
 
 /// Bytes that do not compress, so that a small delta can only come from the old artifact.
 pub fn noise(len: usize) -> Vec<u8> {
@@ -129,12 +128,7 @@ fn a_downloaded_checksum_is_not_made_to_fit_what_a_delta_gives() {
 #[test]
 fn a_file_that_is_no_archive_of_ours_is_patched_as_it_is() {
     let sandbox = releases();
-    #[cfg(unix)]
-    fs::set_permissions(
-        sandbox.path("old/data-1.0"),
-        PermissionsExt::from_mode(0o755),
-    )
-    .unwrap();
+    sandbox.set_mode("old/data-1.0", 0o755);
     sandbox
         .dx("delta old/data-1.0 new/share/data-1.1 -o d.dxd")
         .exits(0);
@@ -143,16 +137,16 @@ fn a_file_that_is_no_archive_of_ours_is_patched_as_it_is() {
     assert!(sandbox.read("got") == sandbox.read("new/share/data-1.1"));
     #[cfg(unix)]
     assert_ne!(
-        fs::metadata(sandbox.path("got"))
-            .unwrap()
-            .permissions()
-            .mode()
-            & 0o100,
+        sandbox.path("got").metadata().unwrap().permissions().mode() & 0o100,
         0
     );
 
-    sandbox.run("", "tar czf old.tar.gz old").exits(0);
-    sandbox.run("", "tar czf new.tar.gz new").exits(0);
+    for (archive, file) in [
+        ("old.tar.gz", "old/data-1.0"),
+        ("new.tar.gz", "new/share/data-1.1"),
+    ] {
+        sandbox.tarball(archive, &[(file, Member::File(0o644, &sandbox.read(file)))]);
+    }
     (sandbox.dx("delta old.tar.gz new.tar.gz -o d.dxd").exits(0)).says("another tool");
     sandbox.dx("patch old.tar.gz d.dxd -o got.tar.gz").exits(0);
     assert!(sandbox.read("got.tar.gz") == sandbox.read("new.tar.gz"));

@@ -2,9 +2,10 @@
 
 use serde_json::json;
 
-use crate::support::Sandbox;
+use crate::support::{Member, Sandbox};
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs Unix file modes")]
 fn every_kind_of_change_is_shown_across_formats() {
     let sandbox = Sandbox::new();
     for side in ["a", "b"] {
@@ -22,14 +23,11 @@ fn every_kind_of_change_is_shown_across_formats() {
     sandbox
         .write("a/blob", b"\0\x01made on Monday\0")
         .write("b/blob", b"\0\x01made on Friday\0");
-    for command in [
-        "chmod +x b/tool",
-        "ln -s same a/link",
-        "ln -s tool b/link",
-        "mkdir b/empty",
-    ] {
-        sandbox.run(".", command);
-    }
+    sandbox
+        .set_mode("b/tool", 0o755)
+        .symlink("same", "a/link")
+        .symlink("tool", "b/link")
+        .directory("b/empty");
     sandbox.dx("pack --dir a -o a.dxp").exits(0);
     sandbox.dx("pack --dir b -o b.zip").exits(0);
     let outcome = sandbox.dx("diff a.dxp b.zip").exits(1);
@@ -129,9 +127,10 @@ fn another_format_excuses_nothing_else_in_a_record() {
 #[test]
 fn what_was_not_compared_is_said() {
     let sandbox = Sandbox::new();
-    sandbox.write("top/tool", "text");
-    sandbox.run(".", "chmod 4755 top/tool");
-    sandbox.run(".", "tar czf a.tgz top/tool");
+    sandbox
+        .write("top/tool", "text")
+        .set_mode("top/tool", 0o755)
+        .tarball("a.tgz", &[("top/tool", Member::File(0o4755, b"text"))]);
     sandbox
         .dx("diff a.tgz top")
         .exits(0)

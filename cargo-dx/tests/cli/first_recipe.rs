@@ -5,7 +5,6 @@ use serde_json::{Value, json};
 use crate::support::Sandbox;
 
 /// Puts what the build script is given, and the paths that the compilers give, into the binary.
-#[cfg(unix)]
 const BUILD_SCRIPT: &str = r#"
 use std::{env::var, process::Command};
 fn main() {
@@ -29,7 +28,6 @@ fn main() {
     std::fs::write(format!("{out}/given.rs"), format!("const GIVEN: [&str; 2] = [{given:?}, file!()];")).unwrap();
 }"#;
 
-#[cfg(unix)]
 const MAIN: &str = r#"
 include!(concat!(env!("OUT_DIR"), "/given.rs"));
 extern "C" { fn place() -> *const std::ffi::c_char; }
@@ -38,8 +36,11 @@ fn main() {
     println!("{:?}\n{}\n{}", unsafe { std::ffi::CStr::from_ptr(place()) }, file!(), outside::PLACE);
 }"#;
 
-#[cfg(unix)]
 #[test]
+#[cfg_attr(
+    not(target_os = "linux"),
+    ignore = "under recipe 1, debug information repeats only on Linux"
+)]
 fn prefixes_flags_and_files_are_those_of_the_first_release() {
     let sandbox = Sandbox::new();
     sandbox

@@ -102,7 +102,7 @@ fn a_submodule_beside_the_workspace_counts_only_if_it_is_read() {
     let sandbox = Sandbox::new();
     sandbox.write("assets/data", "first").commit("assets");
     app_with_data(&sandbox, "repo/rust", "../used/data");
-    sandbox.run("repo", "rm -r used");
+    sandbox.remove("repo/used");
     sandbox.commit("repo");
     for name in ["used", "broken"] {
         let add = format!("git -c protocol.file.allow=always submodule add ../assets {name}");
@@ -199,7 +199,7 @@ fn an_artifact_cannot_choose_its_own_unpacked_files_as_its_source() {
     pack(&sandbox, "other/unpacked", "--source").exits(0);
     sandbox.dx("info app.dxp").says("workspace  unpacked");
     sandbox.dx("extract app.dxp repo/unpacked").exits(0);
-    sandbox.run("repo", "rm -r unpacked/.dx");
+    sandbox.remove("repo/unpacked/.dx");
     rebuild(&sandbox, "--from repo")
         .exits(1)
         .says("wrong source");
@@ -210,13 +210,13 @@ fn a_revision_of_a_directory_takes_the_submodules_from_there() {
     let sandbox = Sandbox::new();
     sandbox.write("assets/data", "first").commit("assets");
     app_with_data(&sandbox, "repo", "assets/data");
-    sandbox.run("repo", "rm -r assets");
+    sandbox.remove("repo/assets");
     sandbox.commit("repo");
     sandbox.run(
         "repo",
         "git -c protocol.file.allow=always submodule add ../assets",
     );
-    sandbox.commit("repo").run(".", "rm -rf assets");
+    sandbox.commit("repo").remove("assets");
     pack(&sandbox, "repo", "").exits(0);
     is_identical(rebuild(&sandbox, "--from repo"), true);
 

@@ -35,8 +35,8 @@ fn a_build_script_may_run_cargo() {
     sandbox.dx("verify app.dxp --rebuild --exact").exits(0);
 }
 
-#[cfg(unix)]
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn c_keeps_the_flags_that_a_makefile_would_choose_and_loses_its_paths() {
     let sandbox = app("[profile.release]\ndebug = true");
     let compile = r#"${CC:-cc} ${CFLAGS--O2 -g} -fPIC -c "$PWD/c.c" -o "$OUT_DIR/c.o" && ar crs "$OUT_DIR/libc_part.a" "$OUT_DIR/c.o""#;

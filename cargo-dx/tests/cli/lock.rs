@@ -366,7 +366,7 @@ fn a_killed_update_leaves_the_old_state_or_the_new() {
         }
         assert_eq!(
             status.code(),
-            None,
+            cfg!(windows).then_some(1),
             "it ended by itself and changed nothing"
         );
     }

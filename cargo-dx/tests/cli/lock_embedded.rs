@@ -17,7 +17,7 @@ fn project() -> Sandbox {
     sandbox
         .commit("upstream")
         .run("upstream", "git branch fix/it");
-    let url = format!("file://{}", sandbox.path("upstream").display());
+    let url = sandbox.url("upstream");
     let remote = format!("remote = {{ git = \"{url}\", branch = \"fix/it\" }}\n");
     library(
         &sandbox,
@@ -25,14 +25,14 @@ fn project() -> Sandbox {
         "used",
         &format!("[dependencies]\n{remote}"),
     );
-    for name in ["builder", "tester", "windows", "extra"] {
+    for name in ["builder", "tester", "exotic", "extra"] {
         library(&sandbox, &format!("app/{name}"), name, "");
     }
     let dependencies = format!(
         "[workspace]\n\
          [dependencies]\nused.path = \"used\"\nextra = {{ path = \"extra\", optional = true }}\n\
          [build-dependencies]\nbuilder.path = \"builder\"\n\
-         [target.'cfg(windows)'.dependencies]\nwindows.path = \"windows\"\n\
+         [target.'cfg(not(any(unix, windows)))'.dependencies]\nexotic.path = \"exotic\"\n\
          [dev-dependencies]\ntester.path = \"tester\"\n{remote}"
     );
     library(&sandbox, "app", "app", &dependencies);
@@ -104,7 +104,7 @@ fn sources_have_what_any_build_can_need() {
         .exits(0);
     assert_eq!(
         names(&sandbox, "source.dxp"),
-        "app builder extra remote used windows "
+        "app builder exotic extra remote used "
     );
 
     library(&sandbox, "unlocked", "unlocked", "");

@@ -40,3 +40,19 @@ mod side_files;
 mod store;
 mod stored;
 mod support;
+
+// These modules do not compile elsewhere, so a test stands for each and is reported as skipped.
+
+#[cfg(not(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu")))]
+#[test]
+#[ignore = "needs x86-64 Linux with glibc"]
+fn foreign() {
+    panic!("needs x86-64 Linux with glibc");
+}
+
+#[cfg(not(target_os = "linux"))]
+#[test]
+#[ignore = "needs Linux"]
+fn hermetic() {
+    panic!("needs Linux");
+}

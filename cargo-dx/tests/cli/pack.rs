@@ -1,8 +1,10 @@
 //! What `pack` selects, names and refuses.
 
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+
 use serde_json::{Value, json};
 
-use crate::support::{Outcome, Sandbox};
+use crate::support::{Outcome, Sandbox, on_host};
 
 pub fn entries(sandbox: &Sandbox, file: &str) -> Vec<String> {
     let listed = sandbox.dx(&format!("list {file}")).exits(0).stdout;
@@ -57,7 +59,7 @@ fn a_virtual_workspace_gives_one_artifact_for_each_package() {
     let contents = |index: usize| entries(&sandbox, &format!("target/dx/{}", files[index]));
     assert_eq!(
         contents(0),
-        ["LICENSE", "README.md", "tally", "tally-admin"]
+        on_host(["LICENSE", "README.md", "tally{exe}", "tally-admin{exe}"])
     );
     assert_eq!(
         contents(1),
@@ -75,7 +77,7 @@ fn a_virtual_workspace_gives_one_artifact_for_each_package() {
         [
             "LICENSE",
             "README.md",
-            &format!("libtally_ffi{}", std::env::consts::DLL_SUFFIX)
+            &format!("{DLL_PREFIX}tally_ffi{DLL_SUFFIX}")
         ]
     );
 
@@ -89,7 +91,7 @@ fn a_virtual_workspace_gives_one_artifact_for_each_package() {
         .exits(0);
     assert_eq!(
         entries(&sandbox, "two.dxp"),
-        ["LICENSE", "README.md", "tally", "tally-server"]
+        on_host(["LICENSE", "README.md", "tally{exe}", "tally-server{exe}"])
     );
 }
 
@@ -116,7 +118,7 @@ fn a_classic_release_has_a_top_folder_and_a_binary_that_runs() {
         .dx(&format!("pack --format tar.gz --target {host}"))
         .exits(0);
     let name = format!("app-0.1.0-{host}");
-    sandbox.run("target/dx", &format!("sha256sum -c {name}.tar.gz.sha256"));
+    sandbox.check_sums("target/dx", &format!("{name}.tar.gz.sha256"));
     sandbox.run(".", &format!("tar xzf target/dx/{name}.tar.gz"));
     assert_eq!(
         Outcome::of(&mut sandbox.command(".", sandbox.path(&name).join("app")))
@@ -144,7 +146,7 @@ fn required_features_decide_which_binaries_there_are() {
         .exits(2)
         .says("did you mean `cli`?");
     sandbox.dx("pack -F cli --profile dev -o app.dxp").exits(0);
-    assert_eq!(entries(&sandbox, "app.dxp"), ["app"]);
+    assert_eq!(entries(&sandbox, "app.dxp"), on_host(["app{exe}"]));
     sandbox
         .dx("verify app.dxp --rebuild")
         .exits(0)
@@ -184,7 +186,7 @@ fn settings_add_and_remove_files() {
         .collect();
     assert_eq!(
         inside,
-        ["LICENSE-MIT", "app", "assets/a/b.png", "doc/app.1"]
+        on_host(["LICENSE-MIT", "app{exe}", "assets/a/b.png", "doc/app.1"])
     );
     assert_eq!(
         record(&sandbox, "out")["build"]["env"],
@@ -325,8 +327,8 @@ fn a_member_without_a_readme_gets_the_workspaces() {
         .write("README.md", "");
     sandbox.write("app/src/main.rs", "fn main() {}");
     for (setting, expected) in [
-        ("", vec!["README.md", "app"]),
-        ("readme = false", vec!["app"]),
+        ("", on_host(["README.md", "app{exe}"]).to_vec()),
+        ("readme = false", on_host(["app{exe}"]).to_vec()),
     ] {
         sandbox
             .package("app", "app", setting)

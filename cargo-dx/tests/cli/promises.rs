@@ -209,8 +209,8 @@ fn json_of_archives_and_locks() {
     assert_kept("json-archives.txt", facts);
 }
 
-#[cfg(target_os = "linux")]
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "the fields were recorded on Linux")]
 fn json_of_builds() {
     let (sandbox, mut facts) = (Sandbox::new(), Facts::new());
     sandbox

@@ -108,7 +108,6 @@ fn follow_readme(has_zig: bool) {
     }
 }
 
-#[cfg(target_os = "linux")]
 fn follow_tutorial(has_zig: bool) {
     let (sandbox, mut directory) = (Sandbox::new(), ".".to_owned());
     let mut outcomes: Vec<Outcome> = Vec::new();
@@ -134,15 +133,17 @@ fn the_readmes_commands_work_in_order_without_zig() {
     follow_readme(false);
 }
 
-#[cfg(target_os = "linux")]
 #[test]
+#[cfg_attr(
+    not(target_os = "linux"),
+    ignore = "the tutorial shows the output of Linux"
+)]
 fn the_tutorial_works_without_zig() {
     follow_tutorial(false);
 }
 
-#[cfg(target_os = "linux")]
 #[test]
-#[ignore = "needs Zig"]
+#[ignore = "needs Linux and Zig"]
 fn both_work_with_hermetic_builds() {
     follow_readme(true);
     follow_tutorial(true);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use dx_core::Sha256;
 use serde_json::{Value, json};
 
-use crate::support::{Outcome, Sandbox};
+use crate::support::{Member, Outcome, Sandbox, exe};
 
 /// `app.dxp`, packed from the repository `maker`.
 fn packed() -> Sandbox {
@@ -77,7 +77,7 @@ fn a_stamped_time_is_a_different_file() {
     assert_eq!(report["code"], "differs.files");
     assert_eq!(
         report["differences"],
-        json!([{ "path": "wall-clock", "change": "content" }])
+        json!([{ "path": exe("wall-clock"), "change": "content" }])
     );
 }
 
@@ -129,7 +129,7 @@ fn a_directory_is_taken_as_it_stands_and_a_url_at_the_recorded_commit() {
         (&json!("differs.source"), &json!(["src/main.rs"]))
     );
 
-    let url = format!("file://{}", sandbox.path("maker").display());
+    let url = sandbox.url("maker");
     for origin in [
         "--from maker --rev HEAD~1".to_owned(),
         format!("--from {url}"),
@@ -162,7 +162,7 @@ fn a_workspace_below_the_top_of_its_repository_is_found() {
     sandbox
         .dx_in("repository/rust", "pack -o ../../app.dxp")
         .exits(0);
-    let url = format!("file://{}", sandbox.path("repository").display());
+    let url = sandbox.url("repository");
     for from in [url.as_str(), "repository", "repository/rust"] {
         sandbox
             .dx(&format!("verify app.dxp --rebuild --from {from}"))
@@ -193,7 +193,18 @@ fn the_same_files_without_their_history_do_not_confirm_the_commit() {
 fn another_container_around_the_same_files_is_told_apart() {
     let sandbox = packed();
     sandbox.dx("extract app.dxp files").exits(0);
-    sandbox.run("files", "tar czf ../app.tgz .");
+    let program = exe("clean-single");
+    let listed = sandbox.dx("list app.dxp").stdout;
+    let files = Vec::from_iter(
+        listed
+            .lines()
+            .map(|name| (name, sandbox.read(&format!("files/{name}")))),
+    );
+    let members = files.iter().rev().map(|(name, content)| {
+        let mode = if *name == program { 0o755 } else { 0o644 };
+        (*name, Member::File(mode, content))
+    });
+    sandbox.tarball("app.tgz", &Vec::from_iter(members));
     assert_eq!(
         sandbox
             .dx("verify app.tgz --rebuild --from maker --json")
@@ -215,7 +226,7 @@ fn another_container_around_the_same_files_is_told_apart() {
 fn what_only_other_tools_would_unpack_does_not_pass_unseen() {
     let sandbox = packed();
     let verify_after = |change: &str| {
-        sandbox.run(".", "rm -rf files");
+        sandbox.discard("files");
         sandbox.dx("extract app.dxp files/bin").exits(0);
         sandbox.run("files/bin", change);
         sandbox.run("files", "tar czf ../app.tgz bin");
@@ -258,24 +269,23 @@ fn sources_rebuild_without_the_recorded_toolchain_and_show_it() {
 
 #[test]
 fn swapped_files_fail_whether_or_not_the_record_is_rehashed() {
-    let sandbox = packed();
-    forge(&sandbox, |_| {
-        _ = sandbox.append("forged/clean-single", "payload")
-    });
+    let (sandbox, program) = (packed(), exe("clean-single"));
+    let file = format!("forged/{program}");
+    forge(&sandbox, |_| _ = sandbox.append(&file, "payload"));
     sandbox
         .dx("verify forged.dxp")
         .exits(1)
         .says("refuse.hash_mismatch");
 
     forge(&sandbox, |record| {
-        sandbox.append("forged/clean-single", "payload");
-        record["files"]["clean-single"] = json!(Sha256::of(&sandbox.read("forged/clean-single")));
+        sandbox.append(&file, "payload");
+        record["files"][&program] = json!(Sha256::of(&sandbox.read(&file)));
     });
     sandbox.dx("verify forged.dxp").exits(0);
     sandbox
         .dx("verify forged.dxp --rebuild --from maker")
         .exits(1)
-        .says("clean-single differs");
+        .says(&format!("{program} differs"));
 }
 
 #[test]
@@ -308,6 +318,12 @@ fn a_record_can_only_select() {
             .exits(1)
             .says("refuse.schema_invalid");
     }
+}
+
+#[test]
+#[cfg_attr(not(unix), ignore = "needs Unix file modes")]
+fn recorded_flags_are_shown_and_never_used() {
+    let sandbox = packed();
     forge(&sandbox, |record| {
         record["build"]["rustflags"] = json!(["-Clinker=no-such-linker"])
     });

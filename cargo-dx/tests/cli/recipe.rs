@@ -1,9 +1,5 @@
 //! What may differ between two machines without changing a byte, and what must reach the compiler.
 
-#[cfg(unix)]
-use std::os::unix::fs::{PermissionsExt, symlink};
-#[cfg(windows)]
-use std::os::windows::fs::symlink_dir as symlink;
 use std::process::Command;
 
 use dx_core::Sha256;
@@ -98,7 +94,7 @@ fn checkout_cargo_home_symlinks_and_vendoring_change_nothing() {
     let expected = pack(&sandbox, "first", |_| {});
 
     cargo_home_with_registry(&sandbox, "real home");
-    symlink("real home", sandbox.path("linked-home")).unwrap();
+    sandbox.symlink("real home", "linked-home");
     assert_eq!(
         pack(&sandbox, "second place", |command| _ =
             command.env("CARGO_HOME", "../linked-home")),
@@ -165,13 +161,11 @@ fn installed_standard_library_sources_change_nothing() {
     let sysroot = sandbox.run(".", "rustc --print sysroot").stdout;
     let host = sandbox.run(".", "rustc --print host-tuple").stdout;
     sandbox.write("sysroot/lib/rustlib/src/rust/library/std/src/lib.rs", "");
-    symlink(
-        format!("{}/lib/rustlib/{}", sysroot.trim(), host.trim()),
-        sandbox.path(&format!("sysroot/lib/rustlib/{}", host.trim())),
-    )
-    .unwrap();
-    script(
-        &sandbox,
+    sandbox.symlink(
+        &format!("{}/lib/rustlib/{}", sysroot.trim(), host.trim()),
+        &format!("sysroot/lib/rustlib/{}", host.trim()),
+    );
+    sandbox.script(
         "rustc-with-sources",
         &format!(
             "exec rustc --sysroot '{}' \"$@\"",
@@ -185,18 +179,12 @@ fn installed_standard_library_sources_change_nothing() {
     );
 }
 
-fn script(sandbox: &Sandbox, name: &str, line: &str) {
-    sandbox.write(name, format!("#!/bin/sh\n{line}\n"));
-    #[cfg(unix)]
-    std::fs::set_permissions(sandbox.path(name), PermissionsExt::from_mode(0o755)).unwrap();
-}
-
 #[test]
 #[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn the_projects_flags_survive_in_every_form() {
     let sandbox = Sandbox::new();
     sandbox.fixture("needs-rustflags", ".");
-    script(&sandbox, "wrapper", "exec \"$@\" --cfg project_flag");
+    sandbox.script("wrapper", "exec \"$@\" --cfg project_flag");
     let host = sandbox.run(".", "rustc --print host-tuple").stdout;
     for config in [
         "build.rustflags = '--cfg project_flag'".to_owned(),
@@ -307,8 +295,7 @@ fn the_record_names_the_compiler_of_the_directory_where_cargo_runs() {
     sandbox
         .fixture("clean-workspace", ".")
         .write("crates/tally-server/other-toolchain", "");
-    script(
-        &sandbox,
+    sandbox.script(
         "proxy",
         "[ -f other-toolchain ] && [ \"$1\" = -vV ] || exec rustc \"$@\"\nrustc -vV | sed 's/^release:.*/release: 1.99.9/'",
     );

@@ -11,13 +11,9 @@ fn with_archive() -> (Sandbox, Sha256) {
     let sandbox = Sandbox::new();
     sandbox.write("site/index.html", "hello");
     sandbox.dx("pack --dir site -o a.zip").exits(0);
-    remove(&sandbox, "a.zip.sha256");
+    sandbox.remove("a.zip.sha256");
     let digest = Sha256::of(&sandbox.read("a.zip"));
     (sandbox, digest)
-}
-
-fn remove(sandbox: &Sandbox, file: &str) {
-    std::fs::remove_file(sandbox.path(file)).unwrap();
 }
 
 fn verify(sandbox: &Sandbox, args: &str) -> Value {
@@ -84,7 +80,7 @@ fn a_checksum_file_must_match() {
         let json = verify(&sandbox, "a.zip");
         assert_eq!(json["code"].as_str(), code, "{text}");
         assert_eq!(json["checksum_files"][0] == file, is_used, "{text}");
-        remove(&sandbox, file);
+        sandbox.remove(file);
     }
 }
 
@@ -105,7 +101,7 @@ fn our_minisign_signature_is_enough_and_follows_the_file() {
     let signing = &manifest["package"]["metadata"]["binstall"]["signing"];
     assert_eq!(signing["pubkey"].as_str(), Some(key));
     assert_eq!(signing["file"].as_str(), Some("{ url }.minisig"));
-    remove(&sandbox, "a.zip.sig");
+    sandbox.remove("a.zip.sig");
     for spelling in ["key.pub", key] {
         assert_eq!(
             verify(&sandbox, &format!("a.zip --key {spelling}"))["signature"],
@@ -156,7 +152,7 @@ fn another_signers_minisign_signature_is_read_wherever_it_lies() {
         sandbox.write(file, minisign::sign(&theirs, b"another file", "a.zip"));
         assert_eq!(verify(&sandbox, "a.zip --key theirs.pub")["code"], invalid);
         sandbox.dx("extract a.zip out --key theirs.pub").exits(1);
-        remove(&sandbox, file);
+        sandbox.remove(file);
     }
 
     let (right, wrong) = (

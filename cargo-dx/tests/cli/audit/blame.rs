@@ -161,10 +161,9 @@ fn a_change_that_cannot_be_followed_is_listed_as_not_tried() {
 #[test]
 fn a_fixed_time_beside_a_random_number_is_not_the_clock() {
     let sandbox = Sandbox::new();
-    let year = sandbox.run(".", "date -u +%Y").stdout;
+    let year = 1970 + std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() / 31_556_952;
     let value = format!(
-        "(\"{}-01-01 10:00:00\", std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 1))",
-        year.trim()
+        "(\"{year}-01-01 10:00:00\", std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 1))"
     );
     stamped(&sandbox, "project", "salted", "", &value);
     let report = audit(sandbox.lock("project"), "--json --no-preload")

@@ -50,7 +50,7 @@ fn code_that_asks_about_the_processor_is_named() {
 #[cfg_attr(not(target_arch = "x86_64"), ignore = "needs x86-64")]
 fn the_native_flag_is_one_finding_against_no_crate() {
     let sandbox = Sandbox::new();
-    let source = r#"pub static STAMP: bool = cfg!(target_feature = "sse3");"#;
+    let source = r#"pub static STAMP: bool = cfg!(target_feature = "sse4.2");"#;
     library(&sandbox, "fast", "", source);
     library(&sandbox, "quick", "", source);
     printing(&sandbox, &["fast", "quick"]);

@@ -7,8 +7,6 @@ mod machine;
 mod planted;
 
 use std::collections::BTreeSet;
-#[cfg(unix)]
-use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -20,10 +18,9 @@ const TOKEN: &str = "correct-horse-battery";
 
 /// An audit of `project` that has a temporary directory to itself, and a secret in its environment.
 fn command(sandbox: &Sandbox, args: &str) -> Command {
-    std::fs::create_dir_all(sandbox.path("tmp")).unwrap();
     let mut command = sandbox.dx_command("project", &format!("audit {args}"));
     command
-        .env("TMPDIR", sandbox.path("tmp"))
+        .envs(sandbox.temporary("tmp"))
         .env("DEPLOY_TOKEN", TOKEN);
     command
 }
@@ -195,15 +192,23 @@ fn a_git_dependency_is_built_from_a_copy_of_the_cargo_home() {
     application(
         &sandbox,
         &format!(
-            "[dependencies]\nremote = {{ git = 'file://{}' }}",
-            sandbox.path("remote").display()
+            "[dependencies]\nremote = {{ git = '{}' }}",
+            sandbox.url("remote")
         ),
         "remote",
     );
     sandbox.run("project", "cargo fetch");
     sandbox.commit("project");
     std::fs::remove_dir_all(sandbox.path("remote")).unwrap();
-    let listing = || sandbox.run(".", "ls -lR .cargo-home project").stdout;
+    let listing = || {
+        let walks = [".cargo-home", "project"]
+            .map(|top| walkdir::WalkDir::new(sandbox.path(top)).sort_by_file_name());
+        let describe = |entry: walkdir::DirEntry| {
+            let state = entry.metadata().unwrap();
+            (entry.into_path(), state.len(), state.permissions())
+        };
+        Vec::from_iter(walks.into_iter().flatten().flatten().map(describe))
+    };
     let before = listing();
 
     let report = audit(&sandbox, "--json --offline").exits(1).json();
@@ -293,16 +298,13 @@ fn what_cannot_be_audited_is_no_verdict() {
 #[cfg_attr(not(unix), ignore = "needs Unix signals")]
 fn an_interrupt_ends_the_build_and_leaves_nothing() {
     let sandbox = Sandbox::new();
-    let script = sandbox.path("wait.sh");
-    sandbox.write(
+    let script = sandbox.script(
         "wait.sh",
-        format!(
-            "#!/bin/sh\necho $$ > {0}.new\nmv {0}.new {0}\nexec sleep 600\n",
+        &format!(
+            "echo $$ > {0}.new\nmv {0}.new {0}\nexec sleep 600",
             sandbox.path("pid").display()
         ),
     );
-    #[cfg(unix)]
-    std::fs::set_permissions(&script, PermissionsExt::from_mode(0o755)).unwrap();
     stamped(
         &sandbox,
         "project",

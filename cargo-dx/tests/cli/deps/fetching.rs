@@ -18,7 +18,8 @@ fn a_lock_file_alone_is_downloaded_through_cargo_and_held_to_its_checksums() {
     world.0.write(entry, yanked).commit("registry/index");
     world
         .0
-        .run(".", "rm -r .cargo-home/registry app/Cargo.toml");
+        .remove(".cargo-home/registry")
+        .remove("app/Cargo.toml");
     let missing = ["honest unchecked download", "sneaky unchecked download"];
     assert_eq!(world.verdicts("Cargo.lock --offline", 0), missing);
     assert_eq!(
@@ -57,14 +58,14 @@ fn verdicts_and_clones_outlive_the_forge() {
     let clones = world.0.names(".cache/repositories");
     assert_eq!(clones.iter().filter(|it| it.ends_with(".git")).count(), 1);
 
-    world.0.run(".", "mv forge away");
+    world.0.rename("forge", "away");
     assert_eq!(world.deps("--json").json(), first);
-    world.0.run(".", "rm -r .cache/verdicts");
+    world.0.remove(".cache/verdicts");
     assert_eq!(world.deps("--json --offline").json(), first);
 
     // What a run that was killed in the middle of a fetch leaves behind.
-    world.0.run(".", "mv away forge");
-    world.0.run(".", "rm -r .cache/verdicts");
+    world.0.rename("away", "forge");
+    world.0.remove(".cache/verdicts");
     world.0.run("forge/org/both", "git tag new");
     let clone = format!(".cache/repositories/{}", clones[0]);
     world.0.write(&format!("{clone}/refs/tags/new.lock"), "");
@@ -102,7 +103,7 @@ fn a_commit_that_no_branch_has_vouches_for_nothing() {
 fn a_version_that_was_never_pushed_is_unchecked() {
     let world = World::new();
     world.library("repo", "thing").project(&["thing"], "");
-    world.0.run(".", "rm -rf forge/org/repo");
+    world.0.remove("forge/org/repo");
     world.commit("repo", "other", "");
     assert_eq!(world.verdicts("", 0), ["thing unchecked not-in-repository"]);
 
@@ -120,10 +121,10 @@ fn a_strangers_url_must_be_plain_https() {
     let world = World::new();
     let local = world.0.path("forge/org/repo").display().to_string();
     let urls = [
-        ("absolute", local.clone()),
+        ("absolute", local),
         ("climbing", format!("{FORGE}/org/../org/repo")),
         ("command", "ext::touch ran".to_owned()),
-        ("scheme", format!("file://{local}")),
+        ("scheme", world.0.url("forge/org/repo")),
     ];
     for (name, url) in &urls {
         world

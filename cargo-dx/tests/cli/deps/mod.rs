@@ -35,15 +35,14 @@ fn each_dependency_gets_its_verdict_and_the_worst_come_first() {
         .publish("nameless", "nameless", &[]);
     world.library("gone", "lost").library("both", "tester");
     world.commit("direct", "direct", "");
-    world.0.run(".", "rm -rf forge/org/gone");
+    world.0.remove("forge/org/gone");
     world
         .0
         .package("near", "near", "[dependencies]\nsneaky = '0.1'")
         .write("near/src/lib.rs", "");
-    let direct = world.0.path("forge/org/direct");
+    let direct = world.0.url("forge/org/direct");
     let rest = format!(
-        "near.path = '../near'\ndirect.git = 'file://{}'\n[dev-dependencies]\ntester = '0.1'",
-        direct.display()
+        "near.path = '../near'\ndirect.git = '{direct}'\n[dev-dependencies]\ntester = '0.1'"
     );
     world.project(
         &[
@@ -133,7 +132,8 @@ fn an_exception_covers_one_file_and_no_other() {
     world.publish("both", "sneaky", &[("src/lib.rs", "// worse\n")]);
     world
         .0
-        .run(".", "rm -r app/Cargo.lock .cargo-home/registry");
+        .remove("app/Cargo.lock")
+        .remove(".cargo-home/registry");
     world.project(&["honest", "sneaky"], "");
     world.deps("").exits(1).says("another checksum");
 

@@ -15,7 +15,7 @@ pub struct World(pub Sandbox);
 impl World {
     pub fn new() -> Self {
         let sandbox = Sandbox::new();
-        let url = |path| format!("file://{}", sandbox.path(path).display());
+        let url = |path| sandbox.url(path);
         let config = json!({ "dl": url("registry/files") + "/{crate}-{version}.crate" });
         let mirror = format!(
             "source.crates-io.replace-with = 'mirror'\nsource.mirror.registry = '{}'",
@@ -60,7 +60,7 @@ impl World {
             }
             file = format!("{name}.crate");
             sandbox.dx(&format!("pack --dir {name} -o {file}")).exits(0);
-            sandbox.run(".", &format!("rm -r {name}"));
+            sandbox.remove(name);
         }
         let bytes = sandbox.read(&file);
         let entry = json!({

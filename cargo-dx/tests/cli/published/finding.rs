@@ -5,7 +5,7 @@ use crate::support::{Outcome, Sandbox};
 
 /// Verifies `changed.crate` against the directory and against its URL, which must agree.
 fn verify_both_ways(sandbox: &Sandbox, flags: &str) -> Outcome {
-    let url = format!("file://{}", sandbox.path("repo").display());
+    let url = sandbox.url("repo");
     let [by_url, by_directory] = [&url, "repo"].map(|from| {
         sandbox.dx(&format!(
             "verify changed.crate --rebuild --json --from {from} {flags}"
@@ -18,7 +18,7 @@ fn verify_both_ways(sandbox: &Sandbox, flags: &str) -> Outcome {
 }
 
 fn keep_unchanged(sandbox: &Sandbox) {
-    sandbox.run(".", "rm -f changed.crate.sha256");
+    sandbox.discard("changed.crate.sha256");
     sandbox.write("changed.crate", sandbox.read("thing.crate"));
 }
 
@@ -28,7 +28,7 @@ fn a_crate_without_a_commit_is_found_in_the_history_or_by_its_tag() {
     let released = sandbox.run("repo", "git rev-parse HEAD~1").stdout;
     sandbox.run("repo", "git mv crates/thing crates/moved");
     sandbox.commit("repo");
-    let anonymous = || _ = sandbox.run(CRATE, "rm .cargo_vcs_info.json");
+    let anonymous = || _ = sandbox.remove(&format!("{CRATE}/.cargo_vcs_info.json"));
     verify_changed(&sandbox, anonymous).says("names no commit");
     let report = verify_both_ways(&sandbox, "").exits(0).json();
     assert_eq!(
@@ -62,7 +62,7 @@ fn the_right_namesake_is_picked_and_a_copy_of_the_crate_is_none() {
             .write(&format!("repo/{directory}/src/lib.rs"), code);
     }
     publish(sandbox.commit("repo"), "repo/real/deep");
-    let anonymous = || _ = sandbox.run(CRATE, "rm .cargo_vcs_info.json");
+    let anonymous = || _ = sandbox.remove(&format!("{CRATE}/.cargo_vcs_info.json"));
     verify_changed(&sandbox, anonymous).exits(0);
     assert_eq!(
         verify_both_ways(&sandbox, "").json()["directory"],
@@ -70,7 +70,9 @@ fn the_right_namesake_is_picked_and_a_copy_of_the_crate_is_none() {
     );
 
     verify_changed(&sandbox, || {
-        sandbox.run(CRATE, "rm .cargo_vcs_info.json Cargo.toml.orig");
+        sandbox
+            .remove(&format!("{CRATE}/.cargo_vcs_info.json"))
+            .remove(&format!("{CRATE}/Cargo.toml.orig"));
         sandbox.write(&format!("{CRATE}/src/lib.rs"), "// changed");
         sandbox.copy(CRATE, "repo/a-look");
     })
@@ -124,7 +126,7 @@ fn uncommitted_changes_pass_once_the_release_tag_has_them() {
 fn other_kinds_of_source_serve_or_say_why_not() {
     let sandbox = published();
     let verify = |from: &str| sandbox.dx(&format!("verify thing.crate --rebuild --from {from}"));
-    let url = format!("file://{}", sandbox.path("repo").display());
+    let url = sandbox.url("repo");
     sandbox.run(".", &format!("git clone -q --depth=1 {url} shallow"));
     verify("shallow").exits(2).says("is a shallow clone");
     sandbox.run(".", "git clone -q --bare repo bare.git");
@@ -132,7 +134,7 @@ fn other_kinds_of_source_serve_or_say_why_not() {
     sandbox.run("repo", "git bundle create ../all.bundle --all");
     verify("all.bundle").exits(0);
     sandbox.run("repo", "git checkout -q HEAD~1");
-    sandbox.run("repo", "rm -rf .git");
+    sandbox.remove("repo/.git");
     verify("repo/crates/thing").exits(0).says("as it stands");
 }
 
@@ -147,7 +149,7 @@ fn a_submodule_is_fetched_only_if_the_crate_has_files_of_it() {
         sandbox.run("repo", &add);
     }
     publish(sandbox.commit("repo"), "repo");
-    sandbox.run(".", "rm -rf unused");
+    sandbox.remove("unused");
     keep_unchanged(&sandbox);
     verify_both_ways(&sandbox, "").exits(0);
 
@@ -156,7 +158,7 @@ fn a_submodule_is_fetched_only_if_the_crate_has_files_of_it() {
     });
     verify_both_ways(&sandbox, "").exits(1).says("int y;");
 
-    sandbox.run(".", "rm -rf used repo/used/.git");
+    sandbox.remove("used").remove("repo/used/.git");
     keep_unchanged(&sandbox);
     verify_both_ways(&sandbox, "")
         .exits(2)

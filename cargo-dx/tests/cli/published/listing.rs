@@ -37,19 +37,20 @@ fn the_files_are_exactly_those_that_cargo_lists() {
     }
 }
 
-#[cfg(unix)]
 #[test]
 fn symlinks_are_followed_inside_the_repository_only() {
     let sandbox = library("", &[("shared/a.txt", "a"), ("shared/b.txt", "b")]);
-    sandbox.run("repo", "ln -s shared linked");
+    sandbox.symlink("shared", "repo/linked");
     publish(sandbox.commit("repo"), "repo");
     verify_changed(&sandbox, || ()).exits(0);
-    verify_changed(&sandbox, || _ = sandbox.run(CRATE, "rm linked/b.txt"))
-        .exits(1)
-        .says("linked/b.txt is missing");
+    verify_changed(&sandbox, || {
+        _ = sandbox.remove(&format!("{CRATE}/linked/b.txt"))
+    })
+    .exits(1)
+    .says("linked/b.txt is missing");
 
     sandbox.write("outside.txt", "not the repository's");
-    sandbox.run("repo", "ln -s ../outside.txt out.txt");
+    sandbox.symlink("../outside.txt", "repo/out.txt");
     publish(sandbox.commit("repo"), "repo");
     verify_changed(&sandbox, || ()).exits(1).says("out.txt");
 }

@@ -32,12 +32,12 @@ fn published() -> Sandbox {
             "package.name = 'helper'\nfeatures.extra = []",
         )
         .write("repo/crates/helper/src/lib.rs", "");
-    sandbox.run("repo", "ln -s ../../README.md crates/thing/linked.md");
+    sandbox.symlink("../../README.md", "repo/crates/thing/linked.md");
     sandbox.run("repo", "cargo generate-lockfile --offline");
     sandbox
         .commit("repo")
         .run("repo", "cargo package -p thing --no-verify --offline");
-    sandbox.run(".", "mv repo/target/package/thing-0.1.0.crate thing.crate");
+    sandbox.rename("repo/target/package/thing-0.1.0.crate", "thing.crate");
     sandbox
         .append("repo/crates/thing/src/lib.rs", "pub fn later() {}\n")
         .commit("repo");
@@ -77,7 +77,7 @@ fn head(sandbox: &Sandbox) -> String {
 
 /// Verifies a copy of the crate to which `change` was made.
 fn verify_changed(sandbox: &Sandbox, change: impl FnOnce()) -> Outcome {
-    sandbox.run(".", "rm -rf unpacked");
+    sandbox.discard("unpacked");
     sandbox.dx("extract thing.crate unpacked").exits(0);
     change();
     sandbox.dx("pack --dir unpacked -o changed.crate").exits(0);
@@ -90,7 +90,7 @@ fn a_crate_matches_the_commit_that_it_names() {
     for from in [
         "repo".to_owned(),
         "repo/crates/thing".to_owned(),
-        format!("file://{}", sandbox.path("repo").display()),
+        sandbox.url("repo"),
     ] {
         let report = sandbox
             .dx(&format!(
@@ -128,7 +128,7 @@ fn whatever_was_slipped_into_a_crate_is_shown() {
         })
     };
     let remove =
-        |file: &str| verify_changed(&sandbox, || _ = sandbox.run(CRATE, &format!("rm {file}")));
+        |file: &str| verify_changed(&sandbox, || _ = sandbox.remove(&format!("{CRATE}/{file}")));
 
     append("src/lib.rs", "fn extra() {}\n")
         .exits(1)
@@ -169,7 +169,7 @@ fn line_ends_and_modes_fail_only_if_exact() {
             "CRLF",
         ),
         (
-            &|| _ = sandbox.run(CRATE, "chmod +x notes.txt"),
+            &|| _ = sandbox.set_mode(&format!("{CRATE}/notes.txt"), 0o755),
             "mode",
             "has another mode",
         ),
@@ -180,7 +180,8 @@ fn line_ends_and_modes_fail_only_if_exact() {
             "linked.md",
         ),
     ];
-    for (change, difference, words) in changes {
+    let can_be_made = |change: &(_, _, &str)| cfg!(unix) || change.2 != "has another mode";
+    for (change, difference, words) in changes.into_iter().filter(can_be_made) {
         verify_changed(&sandbox, change).exits(0).says("warning");
         let verify = "verify changed.crate --rebuild --from repo";
         let report = sandbox.dx(&format!("{verify} --json")).json();
@@ -205,15 +206,12 @@ fn info_shows_where_a_crate_comes_from() {
     assert_eq!(report["crate"]["commit"], commit);
 }
 
-#[cfg(unix)]
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn nothing_that_the_repository_names_is_run() {
     let sandbox = library("exclude = ['.*', '*.toml']", &[]);
-    let program = sandbox.path("program").display().to_string();
     let ran = sandbox.path("ran");
-    sandbox
-        .write("program", format!("#!/bin/sh\ntouch {}\n", ran.display()))
-        .run(".", "chmod +x program");
+    let program = sandbox.script("program", &format!("touch {}", ran.display()));
     sandbox
         .write(
             "repo/.cargo/config.toml",
@@ -233,7 +231,7 @@ fn nothing_that_the_repository_names_is_run() {
         sandbox.run("repo", &format!("git config {key} {program}"));
     }
     verify_changed(&sandbox, || {
-        sandbox.run(CRATE, "rm .cargo_vcs_info.json");
+        sandbox.remove(&format!("{CRATE}/.cargo_vcs_info.json"));
         sandbox.append(&format!("{CRATE}/src/lib.rs"), "// other\n");
     })
     .exits(1);
@@ -252,7 +250,8 @@ fn what_cargo_generates_cannot_be_a_symlink() {
         (".cargo_vcs_info.json", "{}"),
     ] {
         verify_changed(&sandbox, || {
-            sandbox.run(CRATE, &format!("ln -sf {target} {name}"));
+            let file = format!("{CRATE}/{name}");
+            sandbox.discard(&file).symlink(target, &file);
         })
         .exits(1)
         .says(&format!("{name} is unusable: it is a symlink"));

@@ -69,7 +69,7 @@ fn it_shows_its_changes_and_replaces_nothing_unasked() {
 }
 
 #[test]
-#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
+#[cfg_attr(not(target_os = "linux"), ignore = "the workflow signs on Linux")]
 fn it_follows_what_the_project_has() {
     let sandbox = Sandbox::new();
     let binstall = "[package.metadata.binstall]\npkg-url = '{ repo }/v{ version }/tool-v{ version }-{ target }.{ archive-format }'\n\

@@ -2,11 +2,12 @@
 
 use super::{app, assert_rebuilds};
 use crate::pack::{entries, host, record};
+use crate::support::{exe, on_host};
 
 const GENERATING: &str = r#"fn main() {
     let args: Vec<String> = std::env::args().collect();
     match args[1].as_str() {
-        "print" => println!("{} {:?} {:?}", args[0], std::env::var("SHELL_NAME"), std::env::var("STRAY")),
+        "print" => println!("{} {:?} {:?}", if cfg!(unix) { &args[0] } else { "app" }, std::env::var("SHELL_NAME"), std::env::var("STRAY")),
         "write" => std::fs::write("app.5", "page").unwrap(),
         "where" => println!("{}", std::env::current_exe().unwrap().display()),
         "random" => println!("{}", std::process::id()),
@@ -57,7 +58,7 @@ files = [
     let expected = [
         "LICENSE",
         "app.1",
-        "bin/app",
+        &exe("bin/app"),
         "complete/_app",
         "complete/app.bash",
         "doc/NEWS",
@@ -89,13 +90,13 @@ fn a_table_for_the_target_comes_first_and_the_folder_can_be_left_out() {
     let host = host(&sandbox);
     let tables = format!(
         "[features]\na = []\nb = []\n[package.metadata.dx]\nformat = 'tar.gz'\nfeatures = ['a']\nprofile = 'dev'\n\
-         [package.metadata.dx.target.'cfg(unix)']\nformat = 'tar.zst'\nfolder = false\nfeatures = ['b']\n\
-         [package.metadata.dx.target.'cfg(windows)']\nname = 'never'\n\
+         [package.metadata.dx.target.'cfg(any(unix, windows))']\nformat = 'tar.zst'\nfolder = false\nfeatures = ['b']\n\
+         [package.metadata.dx.target.'cfg(not(any(unix, windows)))']\nname = 'never'\n\
          [package.metadata.dx.target.{host}]\nformat = 'zip'"
     );
     sandbox.package(".", "app", &tables).dx("pack").exits(0);
     let file = format!("target/dx/app-0.1.0-{host}.zip");
-    assert_eq!(entries(&sandbox, &file), ["app"]);
+    assert_eq!(entries(&sandbox, &file), on_host(["app{exe}"]));
     let build = &record(&sandbox, &file)["build"];
     assert_eq!(build["features"], serde_json::json!(["a", "b"]));
     assert_eq!(build["profile"], "dev");
@@ -187,7 +188,7 @@ fn an_archive_that_binstall_would_not_find_is_warned_of() {
     };
     assert!(warnings("", "").contains("it does not read dxp"));
     assert_eq!(warnings("", "format = 'tar.gz'"), "null");
-    let overridden = "pkg-fmt = 'tgz'\noverrides.'cfg(unix)'.pkg-fmt = 'zip'";
+    let overridden = "pkg-fmt = 'tgz'\noverrides.'cfg(any(unix, windows))'.pkg-fmt = 'zip'";
     assert!(warnings(overridden, "format = 'tar.gz'").contains("`pkg-fmt` is \\\"zip\\\""));
 
     let elsewhere = warnings(
@@ -200,7 +201,7 @@ fn an_archive_that_binstall_would_not_find_is_warned_of() {
         "{elsewhere}"
     );
     let named = "format = 'zip'\nname = 'tool-{target}'";
-    assert!(warnings(url, named).contains("`app` inside"));
+    assert!(warnings(url, named).contains(&format!("`{}` inside", exe("app"))));
     assert_eq!(warnings(url, &format!("{named}\nfolder = false")), "null");
     assert_eq!(
         warnings(url, "format = 'bin'\nname = 'tool-{target}'"),
@@ -211,7 +212,7 @@ fn an_archive_that_binstall_would_not_find_is_warned_of() {
 #[test]
 fn the_audit_compares_what_is_packed_from_out_dir() {
     let script = r#"fn main() {
-        let now = format!("{:?}", std::time::SystemTime::now());
+        let now = format!("{:?}", std::time::UNIX_EPOCH.elapsed().unwrap());
         std::fs::write(std::env::var("OUT_DIR").unwrap() + "/app.1", now).unwrap();
     }"#;
     for setting in [
@@ -260,19 +261,18 @@ fn a_licence_that_links_out_of_the_project_is_named() {
     pack.says("`LICENSE-A` is a symlink to");
 }
 
-#[cfg(unix)]
 #[test]
 fn a_link_is_followed_only_to_a_file_of_the_build() {
     let sandbox = app("[package.metadata.dx]\nfiles = [{ from = 'notes', to = 'doc/' }]");
-    let link = sandbox.path("notes");
-    std::os::unix::fs::symlink("src/main.rs", &link).unwrap();
+    sandbox.symlink("src/main.rs", "notes");
     sandbox.dx("pack -o target/a.dxp").exits(0);
     let packed = sandbox.dx("cat target/a.dxp doc/notes").stdout;
     assert!(packed.contains("hello"));
 
     let outside = tempfile::NamedTempFile::new().unwrap();
-    std::fs::remove_file(&link).unwrap();
-    std::os::unix::fs::symlink(outside.path(), &link).unwrap();
+    sandbox
+        .remove("notes")
+        .symlink(outside.path().to_str().unwrap(), "notes");
     sandbox
         .dx("pack -o target/b.dxp")
         .says("no file of the workspace");

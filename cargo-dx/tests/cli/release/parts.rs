@@ -2,7 +2,7 @@
 
 use super::{MACOS, WINDOWS, app, assert_rebuilds, dx_unstable, portable_app};
 use crate::pack::{entries, host};
-use crate::support::Outcome;
+use crate::support::{Outcome, exe, on_host};
 
 #[test]
 fn a_bare_executable_is_checked_and_rebuilt_by_the_record_beside_it() {
@@ -17,22 +17,15 @@ fn a_bare_executable_is_checked_and_rebuilt_by_the_record_beside_it() {
     // What it wrote in the tree does not make that dirty.
     sandbox.dx(pack).exits(0);
     let host = host(&sandbox);
-    let file = format!("dist/app-0.1.0-{host}");
+    let file = exe(&format!("dist/app-0.1.0-{host}"));
     assert_eq!(
         Outcome::of(&mut sandbox.command(".", sandbox.path(&file))).stdout,
         "hello\n"
     );
+    assert_eq!(sandbox.check_sums("dist", "SHA256SUMS").len(), 4);
     assert_eq!(
-        sandbox
-            .run("dist", "sha256sum -c SHA256SUMS")
-            .stdout
-            .lines()
-            .count(),
-        4
-    );
-    assert_eq!(
-        entries(&sandbox, &format!("dist/other-0.1.0-{host}")),
-        ["other"]
+        entries(&sandbox, &exe(&format!("dist/other-0.1.0-{host}"))),
+        [exe("other")]
     );
     sandbox
         .dx(&format!("verify {file} --key .git/key.pub"))
@@ -96,6 +89,11 @@ fn a_bare_executable_is_checked_and_rebuilt_by_the_record_beside_it() {
 
 #[test]
 fn a_static_library_is_packed_when_a_build_is_asked_for() {
+    let library = if cfg!(target_env = "msvc") {
+        "app.lib"
+    } else {
+        "libapp.a"
+    };
     let sandbox = app("");
     sandbox.package(".", "app", "[lib]\ncrate-type = ['staticlib']");
     std::fs::remove_file(sandbox.path("src/main.rs")).unwrap();
@@ -108,19 +106,19 @@ fn a_static_library_is_packed_when_a_build_is_asked_for() {
     sandbox
         .dx("pack -o a.dxp --profile dev --level fast")
         .exits(0);
-    assert_eq!(entries(&sandbox, "a.dxp"), ["libapp.a"]);
+    assert_eq!(entries(&sandbox, "a.dxp"), [library]);
     assert_rebuilds(&sandbox, "a.dxp");
 
     sandbox.write("src/main.rs", "fn main() {}");
     sandbox
         .dx("pack -o a.dxp")
         .exits(0)
-        .says("the static library `libapp.a` is left out");
-    assert_eq!(entries(&sandbox, "a.dxp"), ["app"]);
+        .says(&format!("the static library `{library}` is left out"));
+    assert_eq!(entries(&sandbox, "a.dxp"), [exe("app")]);
     sandbox
         .dx("pack -o a.dxp --staticlib --level fast")
         .exits(0);
-    assert_eq!(entries(&sandbox, "a.dxp"), ["app", "libapp.a"]);
+    assert_eq!(entries(&sandbox, "a.dxp"), on_host(["app{exe}", library]));
 
     std::fs::remove_file(sandbox.path("src/main.rs")).unwrap();
     let plain = sandbox
@@ -134,7 +132,7 @@ fn a_static_library_is_packed_when_a_build_is_asked_for() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs split DWARF")]
 fn split_debug_information_is_an_artifact_of_its_own_or_a_warning() {
     let profile = |split| format!("[profile.release]\ndebug = true\nsplit-debuginfo = '{split}'");
     let sandbox = app(&profile("packed"));
@@ -177,11 +175,15 @@ fn several_targets_give_the_artifacts_that_each_gives_alone_and_one_list() {
             .to_string()
             .contains("`app.pdb` holds paths")
     );
-    let checked = sandbox.run("target/dx", "sha256sum -c SHA256SUMS").stdout;
+    let checked = sandbox.check_sums("target/dx", "SHA256SUMS");
     let [macos, windows] = [MACOS, WINDOWS].map(|target| format!("app-0.1.0-{target}"));
     assert_eq!(
         checked,
-        format!("{macos}.tar.gz: OK\n{windows}-debug.zip: OK\n{windows}.zip: OK\n")
+        [
+            format!("{macos}.tar.gz"),
+            format!("{windows}-debug.zip"),
+            format!("{windows}.zip")
+        ]
     );
     assert_eq!(
         entries(&sandbox, &format!("target/dx/{windows}-debug.zip")),
@@ -204,6 +206,7 @@ fn several_targets_give_the_artifacts_that_each_gives_alone_and_one_list() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "needs a Unix shell")]
 fn a_program_for_another_machine_generates_files_through_a_runner_or_a_build_for_the_host() {
     let sandbox =
         portable_app("[package.metadata.dx]\nfiles = [{ run = ['app', 'man'], to = 'app.1' }]");
@@ -239,8 +242,5 @@ fn the_list_of_checksums_stays_true_when_a_file_is_replaced() {
         .dx("sign dist/app.dxp --key key")
         .exits(0)
         .says("SHA256SUMS");
-    assert_eq!(
-        sandbox.run("dist", "sha256sum -c SHA256SUMS").stdout,
-        "app.dxp: OK\n"
-    );
+    assert_eq!(sandbox.check_sums("dist", "SHA256SUMS"), ["app.dxp"]);
 }

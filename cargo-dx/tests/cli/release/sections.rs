@@ -66,22 +66,23 @@ fn sections_share_files_come_out_alone_and_are_all_rebuilt() {
 
 #[test]
 fn extract_takes_the_section_of_this_machine() {
+    const OTHER: &str = "m68k-unknown-linux-gnu";
     let sandbox = crate::support::Sandbox::new();
     let host = crate::pack::host(&sandbox);
     let index = |sections: &str| format!(r#"{{"schema":1,"sections":{{{sections}}}}}"#);
     sandbox
         .write(&format!("tree/{host}/file"), "ours")
-        .write(&format!("tree/{WINDOWS}/file"), "theirs");
+        .write(&format!("tree/{OTHER}/file"), "theirs");
     for (json, status) in [
         (index(&format!(r#""{host}":{{}}"#)), 1),
         (
-            index(&format!(r#""{WINDOWS}":{{}},"{host}":{{}},"hollow":{{}}"#)),
+            index(&format!(r#""{OTHER}":{{}},"{host}":{{}},"hollow":{{}}"#)),
             1,
         ),
         (index(r#""../up":{}"#), 1),
         (index(""), 1),
         ("{".to_owned(), 1),
-        (index(&format!(r#""{WINDOWS}":{{}},"{host}":{{}}"#)), 0),
+        (index(&format!(r#""{OTHER}":{{}},"{host}":{{}}"#)), 0),
     ] {
         sandbox.write("tree/.dx/sections.json", json);
         sandbox.dx("pack --dir tree -o all.dxp").exits(0);

@@ -1,11 +1,16 @@
 //! A scratch directory in which tests run the real executable.
 
+mod files;
+
 use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 use serde_json::Value;
+
+#[allow(unused_imports, reason = "the fault tests need none of these")]
+pub use self::files::{Member, exe, on_host};
 
 /// A temporary directory. Relative paths, in calls and in commands, start there.
 pub struct Sandbox {
@@ -19,11 +24,9 @@ impl Sandbox {
             .prefix("dx-test-")
             .tempdir()
             .unwrap();
-        let root = if cfg!(windows) {
-            directory.path().to_owned()
-        } else {
-            directory.path().canonicalize().unwrap()
-        };
+        // Cargo and git give paths with no symlink or short name, and without Windows' `\\?\`.
+        let root = directory.path().canonicalize().unwrap();
+        let root = root.to_str().unwrap().trim_start_matches(r"\\?\").into();
         Self {
             _directory: directory,
             root,
@@ -109,6 +112,8 @@ impl Sandbox {
         ] {
             command.env_remove(name);
         }
+        // Else the tar of macOS adds a file of attributes to each entry.
+        command.env("COPYFILE_DISABLE", "1");
         command.env("DX_CACHE_DIR", self.path(".cache"));
         command.env("DX_DATA_DIR", self.path(".data"));
         command.env("CARGO_HOME", self.path(".cargo-home"));
@@ -214,10 +219,13 @@ impl Outcome {
         self
     }
 
-    /// Checks that `text` was printed, on either stream.
+    /// Checks that `text` was printed, on either stream. A slash also matches the separator of Windows.
     #[track_caller]
     pub fn says(self, text: &str) -> Self {
-        let said = self.stdout.contains(text) || self.stderr.contains(text);
+        let has_it = |stream: &String| {
+            stream.contains(text) || (cfg!(windows) && stream.replace('\\', "/").contains(text))
+        };
+        let said = has_it(&self.stdout) || has_it(&self.stderr);
         assert!(
             said,
             "{text:?} is missing from\nstdout:\n{}\nstderr:\n{}",
