@@ -79,6 +79,21 @@ jobs:
       - run: cargo xtask simd-matrix --require --tier scalar,sse2,sse4.1,avx2,neon
       - run: cargo xtask simd-matrix --tier scalar,avx512
 
+  wine:
+    name: The bytes of Windows against those of Linux
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: ./.github/actions/rust
+      - run: rustup target add x86_64-pc-windows-gnu aarch64-apple-darwin
+      - run: sudo apt-get update && sudo apt-get install --yes gcc-mingw-w64-x86-64-win32 wine wine64
+      - run: cargo xtask platforms
+      # The rest runs on real Windows, above.
+      - run: cargo xtask wine --only commands
+
   coverage:
     name: Coverage
     runs-on: ubuntu-24.04

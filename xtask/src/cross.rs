@@ -1,12 +1,100 @@
-//! A Rust compiler for other targets on a machine without rustup: Debian's, unpacked under
+//! Building for other targets. Where Rust lacks one, Debian's compiler serves, unpacked under
 //! `target/cross`. Nothing is installed on the system.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
+use serde_json::Value;
 use xshell::{Cmd, Shell, cmd};
 
 use crate::support;
+
+pub const WINDOWS: &str = "x86_64-pc-windows-gnu";
+pub const MACOS: &str = "aarch64-apple-darwin";
+/// Every optional feature but those that need C++ or Linux.
+pub const OPTIONAL_FORMATS: &str = "--features=cargo-dx/cpac,cargo-dx/dompkg";
+
+/// The C compiler and linker for [`WINDOWS`].
+pub fn mingw() -> Result<PathBuf> {
+    support::tool(
+        "x86_64-w64-mingw32-gcc",
+        "apt-get install gcc-mingw-w64-x86-64-win32",
+    )
+}
+
+/// What to do about a compiler that lacks `target`.
+pub fn how_to_get(target: &str) -> String {
+    format!("run `rustup target add {target}`, or pass --fetch-rust")
+}
+
+/// `cargo ACTION` for [`WINDOWS`] or [`MACOS`]. Debian's compiler builds their standard library first.
+pub fn cargo<'a>(sh: &'a Shell, action: &str, target: &str, may_fetch: bool) -> Result<Cmd<'a>> {
+    if target == WINDOWS {
+        mingw()?;
+    }
+    let cargo = support::cargo(sh).args([action, "--locked", "--target", target]);
+    if has_target(sh, target) {
+        return Ok(cargo);
+    }
+    let rust = DebianRust::find(sh, may_fetch)?
+        .with_context(|| format!("Rust lacks a target; {}", how_to_get(target)))?;
+    let cargo = rust.configure(cargo).env("RUSTC_BOOTSTRAP", "1");
+    Ok(cargo.arg("-Zbuild-std=std,test"))
+}
+
+/// What a run of cargo gave.
+pub struct Built {
+    pub succeeded: bool,
+    pub warnings: usize,
+    pub executables: Vec<Executable>,
+}
+
+pub struct Executable {
+    pub name: String,
+    pub path: PathBuf,
+    /// The directory of its manifest.
+    pub package: PathBuf,
+    pub is_test: bool,
+}
+
+impl Built {
+    /// Runs `cargo`, and shows the compiler's messages.
+    pub fn by(cargo: Cmd<'_>) -> Result<Self> {
+        let mut cargo = Command::from(cargo.arg("--message-format=json"));
+        let output = cargo.stderr(Stdio::inherit()).output()?;
+        let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter();
+        let messages: Vec<Value> = messages.collect::<Result<_, _>>()?;
+        let diagnostics = messages.iter().map(|it| &it["message"]);
+        for text in diagnostics.clone().filter_map(|it| it["rendered"].as_str()) {
+            eprint!("{text}");
+        }
+        let executable = |message: &Value| {
+            Some(Executable {
+                name: message["target"]["name"].as_str()?.to_owned(),
+                path: message["executable"].as_str()?.into(),
+                package: Path::new(message["manifest_path"].as_str()?)
+                    .parent()?
+                    .into(),
+                is_test: message["profile"]["test"] == true,
+            })
+        };
+        Ok(Self {
+            succeeded: output.status.success(),
+            warnings: diagnostics.filter(|it| it["level"] == "warning").count(),
+            executables: messages.iter().filter_map(executable).collect(),
+        })
+    }
+
+    /// Where the program `name` is.
+    pub fn program(&self, name: &str) -> Result<&Path> {
+        let mut all = self.executables.iter();
+        let found = all.find(|it| it.name == name && !it.is_test);
+        Ok(&found
+            .with_context(|| format!("cargo built no program `{name}`"))?
+            .path)
+    }
+}
 
 /// Whether the compiler in use has the standard library for `target`.
 pub fn has_target(sh: &Shell, target: &str) -> bool {
@@ -34,17 +122,18 @@ impl DebianRust {
         self.root.join("unpacked")
     }
 
-    /// The compiler, if an earlier run unpacked it.
-    pub fn existing() -> Option<Self> {
-        Some(Self::new()).filter(|rust| rust.marker().exists())
+    /// The compiler, if an earlier run unpacked it or we `may_fetch` it.
+    pub fn find(sh: &Shell, may_fetch: bool) -> Result<Option<Self>> {
+        let existing = Some(Self::new()).filter(|rust| rust.marker().exists());
+        match existing {
+            None if may_fetch => Self::fetch(sh).map(Some),
+            existing => Ok(existing),
+        }
     }
 
-    /// Downloads and unpacks the compiler, about 1 GB, unless it is there. It needs an x86-64
-    /// Debian system with the matching `libllvm` package.
-    pub fn fetch(sh: &Shell) -> Result<Self> {
-        if let Some(rust) = Self::existing() {
-            return Ok(rust);
-        }
+    /// Downloads and unpacks the compiler, about 1 GB. It needs an x86-64 Debian system with
+    /// the matching `libllvm` package.
+    fn fetch(sh: &Shell) -> Result<Self> {
         support::find_on_path("apt-get")
             .context("Debian's compiler can only be fetched with `apt-get`")?;
         let rust = Self::new();

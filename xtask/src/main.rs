@@ -10,10 +10,12 @@ mod fuzz;
 mod old_artifacts;
 mod package;
 mod pgo;
+mod platforms;
 mod promises;
 mod runtime;
 mod simd_matrix;
 mod support;
+mod wine;
 
 use std::process::ExitCode;
 
@@ -42,12 +44,16 @@ enum Task {
     Package(package::Args),
     /// Build with profile-guided optimisation and measure the gain
     Pgo(pgo::Args),
+    /// Compile everything for Windows and macOS, and fail on a warning
+    Platforms(platforms::Args),
     /// Check that the libraries still have every public item that was released
     Promises(promises::Args),
     /// Describe the C runtime of a build image, for rebuilding what was linked there
     Runtime(support::Forwarded),
     /// Test every SIMD tier, natively or under qemu, and compare the bytes they write
     SimdMatrix(simd_matrix::Args),
+    /// Run the Windows build under Wine, and compare its bytes with those of Linux
+    Wine(wine::Args),
 }
 
 impl Task {
@@ -63,9 +69,11 @@ impl Task {
             Self::OldArtifacts(args) => old_artifacts::run(sh, &args),
             Self::Package(args) => package::run(sh, &args),
             Self::Pgo(args) => pgo::run(sh, &args),
+            Self::Platforms(args) => platforms::run(sh, &args),
             Self::Promises(args) => promises::run(sh, &args),
             Self::Runtime(args) => runtime::run(sh, &args),
             Self::SimdMatrix(args) => simd_matrix::run(sh, &args),
+            Self::Wine(args) => wine::run(sh, &args),
         }
     }
 }

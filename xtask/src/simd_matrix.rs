@@ -194,15 +194,8 @@ fn emulated_neon(sh: &Shell, args: &Args) -> Result<Outcome> {
     };
     let mut cargo = support::cargo(sh).env("CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER", gcc);
     if !cross::has_target(sh, AARCH64) {
-        let rust = if args.fetch_rust {
-            Some(DebianRust::fetch(sh)?)
-        } else {
-            DebianRust::existing()
-        };
-        let Some(rust) = rust else {
-            return Ok(Outcome::Skipped(format!(
-                "run `rustup target add {AARCH64}`, or pass --fetch-rust"
-            )));
+        let Some(rust) = DebianRust::find(sh, args.fetch_rust)? else {
+            return Ok(Outcome::Skipped(cross::how_to_get(AARCH64)));
         };
         cargo = rust.configure(cargo);
     }
