@@ -17,6 +17,8 @@ pub(super) fn is_ours(directory: &Path) -> bool {
     metadata.is_ok_and(|it| it.is_dir() && std::os::unix::fs::MetadataExt::uid(&it) == user)
 }
 
+/// The owner is not asked for. It would prove nothing, since by default every user may change what is
+/// below `C:\`. The guide says that other users of the machine must be trusted.
 #[cfg(not(unix))]
 pub(super) fn is_ours(directory: &Path) -> bool {
     directory.symlink_metadata().is_ok_and(|it| it.is_dir())
