@@ -47,6 +47,9 @@ impl Comparison {
         }
         let mut sides = read_sides(paths, context)?;
         let top_folders = strip_top_folders(&mut sides)?;
+        if cfg!(windows) {
+            borrow_modes(&mut sides, context)?;
+        }
         let [left, right] = &sides;
         let mut changes = diff::compare(&left.tree, &right.tree, limit)?;
         let mut comparison = Self {
@@ -169,6 +172,32 @@ fn strip_top_folders(sides: &mut [Side; 2]) -> Result<[Option<String>; 2]> {
         stripped[index] = top;
     }
     Ok(stripped)
+}
+
+/// A directory on Windows cannot say which files are executable, so it takes the other side's word.
+fn borrow_modes(sides: &mut [Side; 2], context: &Context) -> Result<()> {
+    let [left, right] = sides;
+    let (directory, other) = match (&left.bytes, &right.bytes) {
+        (None, Some(_)) => (left, right),
+        (Some(_), None) => (right, left),
+        _ => return Ok(()),
+    };
+    let mut borrowed = 0;
+    let borrow = |item: Item| match other.tree.get(item.path().as_str()).map(Item::kind) {
+        Some(kind @ EntryKind::Executable) if item.kind() == EntryKind::File => {
+            borrowed += 1;
+            item.with_kind(kind)
+        }
+        _ => item,
+    };
+    let items = std::mem::take(&mut directory.tree).into_items();
+    directory.tree = Tree::new(items.into_iter().map(borrow).collect())?;
+    if borrowed > 0 {
+        context.progress().warn(
+            "the modes of executables are not compared, since a directory on Windows has none",
+        );
+    }
+    Ok(())
 }
 
 /// The fields in which the build records differ. They take the place of that file's own change.

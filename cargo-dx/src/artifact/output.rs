@@ -228,8 +228,26 @@ fn side_file(path: &Path, text: &str) -> Result<AtomicFile> {
 /// Keeps two packs at once from pairing one's artifact with the other's checksum. Where a directory
 /// cannot be locked, each file is still whole.
 pub(super) fn lock_directory_of(path: &Path) -> Option<File> {
-    let directory = File::open(std::path::absolute(path).ok()?.parent()?).ok()?;
-    directory.lock().ok().map(|()| directory)
+    let path = std::path::absolute(path).ok()?;
+    let held = if cfg!(windows) {
+        // Windows cannot lock a directory, so an empty file among the user's temporary ones stands for it.
+        let name = Sha256::of(
+            path.parent()?
+                .canonicalize()
+                .ok()?
+                .as_os_str()
+                .as_encoded_bytes(),
+        );
+        let file = std::env::temp_dir().join(format!("dx-{name:.16}.lock"));
+        File::options()
+            .create(true)
+            .truncate(false)
+            .write(true)
+            .open(file)
+    } else {
+        File::open(path.parent()?)
+    };
+    held.ok().filter(|held| held.lock().is_ok())
 }
 
 fn checksum_line(sha256: Sha256, path: &Path) -> String {

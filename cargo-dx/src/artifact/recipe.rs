@@ -49,6 +49,8 @@ pub(crate) struct Rules {
     pub pins_toolchain_name: bool,
     /// Whether a dependency in the package's metadata has its content hash from the lock file.
     pub hashes_dependencies: bool,
+    /// Whether sources on Windows, which has no file modes, are executable where git says so.
+    pub takes_modes_from_git: bool,
     /// The formats that came after it, which a release of its time could not open.
     pub later_formats: &'static [&'static str],
 }
@@ -67,6 +69,7 @@ const FIRST: Rules = Rules {
     records_what_ran: false,
     pins_toolchain_name: false,
     hashes_dependencies: false,
+    takes_modes_from_git: false,
     later_formats: &["tar.xz"],
 };
 
@@ -84,6 +87,7 @@ const SECOND: Rules = Rules {
     records_what_ran: true,
     pins_toolchain_name: true,
     hashes_dependencies: true,
+    takes_modes_from_git: true,
     later_formats: &[],
 };
 

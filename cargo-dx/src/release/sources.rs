@@ -42,6 +42,12 @@ fn package_items(
     context: &Context,
 ) -> Result<Vec<Item>> {
     let project = request.project;
+    let asks_git = cfg!(windows) && request.recipe.rules().takes_modes_from_git;
+    let executables = if asks_git && let Some(repository) = project.repository()? {
+        repository.executables()?
+    } else {
+        Vec::new()
+    };
     let mut items = Vec::new();
     for path in names(project, package, request.target_directory, request.offline)? {
         // A committed target directory is listed, but is not in the copy that is rebuilt.
@@ -50,7 +56,11 @@ fn package_items(
         }
         let file = locate(package, path.as_str())?;
         if !extras::is_taken_for_output(&file, request, context.progress()) {
-            items.push(Item::from_file(path, &file)?);
+            let item = Item::from_file(path, &file)?;
+            items.push(match executables.contains(&file) {
+                true => item.with_kind(dx_core::EntryKind::Executable),
+                false => item,
+            });
             inputs.push(file);
         }
     }

@@ -188,6 +188,21 @@ impl Repository {
         Ok(files)
     }
 
+    /// The tracked files that the index has as executable, in submodules too.
+    pub fn executables(&self) -> Result<Vec<PathBuf>> {
+        let mut list = self.git();
+        list.args(["ls-files", "-z", "--stage", "--recurse-submodules"]);
+        let output = process::output(&mut list, CODE)?;
+        let path = |line: &[u8]| {
+            let name = line
+                .strip_prefix(b"100755 ")?
+                .splitn(2, |byte| *byte == b'\t')
+                .nth(1)?;
+            Some(self.top.join(paths::from_output(name)))
+        };
+        Ok(output.split(|byte| *byte == 0).filter_map(path).collect())
+    }
+
     fn listed(&self, output: &[u8], prefix_len: usize) -> Vec<PathBuf> {
         let names = output
             .split(|byte| *byte == 0)
@@ -195,5 +210,30 @@ impl Repository {
         names
             .map(|line| self.top.join(paths::from_output(&line[prefix_len..])))
             .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_index_says_what_is_executable_whatever_the_disk_does() {
+        let directory = tempfile::tempdir().unwrap();
+        let top = paths::resolve(directory.path()).unwrap();
+        let git = |args: &[&str]| {
+            let mut git = Command::new("git");
+            LOCATING_VARIABLES
+                .iter()
+                .for_each(|name| _ = git.env_remove(name));
+            process::output(git.current_dir(&top).args(args), CODE).unwrap()
+        };
+        git(&["init", "-q"]);
+        for (name, mode) in [("plain", "--chmod=-x"), ("a script", "--chmod=+x")] {
+            std::fs::write(top.join(name), "").unwrap();
+            git(&["add", "--force", mode, name]);
+        }
+        let repository = Repository::holding(&top.join("plain")).unwrap().unwrap();
+        assert_eq!(repository.executables().unwrap(), [top.join("a script")]);
     }
 }

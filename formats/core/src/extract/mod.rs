@@ -5,7 +5,7 @@
 
 mod destination;
 mod staging;
-#[cfg(all(test, unix))]
+#[cfg(test)]
 mod tests;
 
 use std::fs::{self, File};
@@ -218,9 +218,12 @@ fn points_outward(link: &EntryPath, target: &[u8]) -> bool {
         b"" | b"." => Some(depth),
         _ => Some(depth + 1),
     };
-    target.starts_with(b"/")
+    let is_separator = |byte: &u8| *byte == b'/' || (cfg!(windows) && *byte == b'\\');
+    let names_drive = cfg!(windows) && target.contains(&b':');
+    target.first().is_some_and(is_separator)
+        || names_drive
         || target
-            .split(|byte| *byte == b'/')
+            .split(is_separator)
             .try_fold(link.parents().count(), step)
             .is_none()
 }

@@ -109,7 +109,7 @@ fn create_parent(place: &Path) -> io::Result<()> {
     place.parent().map_or(Ok(()), fs::create_dir_all)
 }
 
-/// Whether Windows would take `name` for a device, a stream, a drive or another name.
+/// Whether Windows forbids `name`, or would take it for a device, a stream, a drive or another name.
 pub(super) fn is_special_on_windows(name: &str) -> bool {
     let stem = name
         .split('.')
@@ -121,7 +121,7 @@ pub(super) fn is_special_on_windows(name: &str) -> bool {
         stem.strip_prefix(device)
             .is_some_and(|n: &str| n.chars().count() == 1 && n.starts_with(char::is_numeric))
     };
-    name.contains(['\\', ':'])
+    name.contains(|c| c < ' ' || r#"\:<>"|?*"#.contains(c))
         || name.ends_with(['.', ' '])
         || matches!(
             stem.as_str(),
@@ -144,7 +144,7 @@ fn symlink(target: &[u8], place: &Path) -> io::Result<()> {
         .replace('/', "\\");
     // Only a relative target is looked at: an absolute one could name another machine.
     let is_relative = !target.starts_with('\\') && !target.contains(':');
-    if is_relative
+    let made = if is_relative
         && place
             .with_file_name(&target)
             .symlink_metadata()
@@ -153,5 +153,14 @@ fn symlink(target: &[u8], place: &Path) -> io::Result<()> {
         std::os::windows::fs::symlink_dir(target, place)
     } else {
         std::os::windows::fs::symlink_file(target, place)
+    };
+    const PRIVILEGE_NOT_HELD: i32 = 1314;
+    match made {
+        Err(error) if error.raw_os_error() != Some(PRIVILEGE_NOT_HELD) => Err(error),
+        // Wine reports success without making one.
+        _ if !place.is_symlink() => {
+            Err(io::Error::other("symlinks need Developer Mode on Windows"))
+        }
+        made => made,
     }
 }

@@ -1,5 +1,3 @@
-use std::os::unix::fs::symlink;
-
 use super::*;
 use crate::Refusal;
 use EntryKind::{Directory, File, Symlink};
@@ -71,6 +69,7 @@ fn a_new_destination_may_end_in_a_dot() {
 }
 
 #[test]
+#[cfg_attr(not(unix), ignore = "such a link is looked for only on Unix")]
 fn a_link_that_leaves_through_another_is_reported() {
     for options in every_mode() {
         let root = tempfile::tempdir().unwrap();
@@ -99,8 +98,7 @@ fn never_writes_through_a_symlink() {
             Some(Refusal::UnsafePath)
         );
 
-        fs::create_dir_all(&root).unwrap();
-        symlink(&outside, root.join("link")).unwrap();
+        extract(&root, options, &archived[..1]).unwrap();
         assert_eq!(
             extract(&root, options, &archived[1..])
                 .unwrap_err()
@@ -108,7 +106,7 @@ fn never_writes_through_a_symlink() {
             Some(Refusal::UnsafePath)
         );
 
-        symlink(outside.join("f"), root.join("f")).unwrap();
+        extract(&root, options, &[("f", Symlink, "../outside/f")]).unwrap();
         assert_eq!(
             extract(&root, options, &[("f", File, "x")]).is_ok(),
             options.force
@@ -147,8 +145,18 @@ fn a_progressive_file_appears_when_it_is_finished_and_not_before() {
 
 #[test]
 fn knows_the_names_that_windows_treats_specially() {
-    for name in ["nul", "COM1.txt", "a:stream", "a.", "a\\b"] {
+    for name in [
+        "nul", "COM1.txt", "a:stream", "a.", "a\\b", "a?", "<a>", "a\nb",
+    ] {
         assert!(staging::is_special_on_windows(name), "{name}");
     }
     assert!(!staging::is_special_on_windows("common.rs"));
+}
+
+#[test]
+fn a_drive_or_a_backslash_leads_outward_on_windows() {
+    let link = EntryPath::new("link").unwrap();
+    for target in [r"..\up", r"\top", "C:/drive"] {
+        assert_eq!(points_outward(&link, target.as_bytes()), cfg!(windows));
+    }
 }

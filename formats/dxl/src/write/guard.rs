@@ -63,16 +63,43 @@ fn lock_directory(path: &Path) -> io::Result<File> {
     directory.lock().map(|()| directory)
 }
 
-/// Windows and some network file systems cannot lock a directory.
+/// Some network file systems cannot lock a directory.
+#[cfg(not(windows))]
 fn lock_companion(path: &Path) -> io::Result<File> {
-    let mut name = path.as_os_str().to_owned();
-    name.push(".guard");
+    let name = path.with_added_extension("guard");
     let file = File::options()
         .create(true)
         .truncate(false)
         .write(true)
         .open(name)?;
     file.lock().map(|()| file)
+}
+
+/// Windows cannot lock a directory. This file can be open only once, and goes when it is closed.
+#[cfg(windows)]
+fn lock_companion(path: &Path) -> io::Result<File> {
+    use std::os::windows::fs::OpenOptionsExt;
+    const DELETE_ON_CLOSE: u32 = 0x0400_0000;
+    const SHARING_VIOLATION: i32 = 32;
+    let mut options = File::options();
+    options
+        .create(true)
+        .truncate(false)
+        .write(true)
+        .share_mode(0)
+        .custom_flags(DELETE_ON_CLOSE);
+    let mut denials = 0;
+    loop {
+        match options.open(path.with_added_extension("guard")) {
+            Err(error) if error.raw_os_error() == Some(SHARING_VIOLATION) => denials = 0,
+            // A file that is just being deleted is denied too, but not for long.
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied && denials < 100 => {
+                denials += 1
+            }
+            opened => return opened,
+        }
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
 }
 
 impl Lock {

@@ -30,14 +30,14 @@ impl Source {
         let (regular, rest): (_, Box<dyn Read>) = if is_stdin(path) {
             (None, Box::new(io::stdin().lock()))
         } else {
-            let file = File::open(path).cannot("open", path)?;
-            let state = file.metadata().cannot("read", path)?;
-            if state.is_dir() {
+            if path.is_dir() {
                 return Err(
                     Failure::usage(format!("`{}` is a directory", path.display()))
                         .with_hint("`cargo dx pack --dir DIR -o FILE.cpar` makes one file of it"),
                 );
             }
+            let file = File::open(path).cannot("open", path)?;
+            let state = file.metadata().cannot("read", path)?;
             let regular = state.is_file().then(|| file.try_clone()).transpose()?;
             (regular.map(|file| (file, state)), Box::new(file))
         };
