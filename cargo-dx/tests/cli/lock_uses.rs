@@ -75,10 +75,8 @@ fn convert_names_its_output_and_never_replaces_a_file_by_that_name() {
     ] {
         sandbox.dx(&format!("pack --dir tree -o {input}")).exits(0);
         let convert = format!("convert {input} {flags} --json");
-        assert_eq!(
-            sandbox.dx(&convert).exits(0).json()["artifact"]["path"],
-            output
-        );
+        let path = &sandbox.dx(&convert).exits(0).json()["artifact"]["path"];
+        assert_eq!(*path, output.replace('/', std::path::MAIN_SEPARATOR_STR));
         assert_eq!(sandbox.dx(&convert).exits(2).json()["code"], "error.exists");
     }
     assert_eq!(hashes(&sandbox, "app-1.1.dxp"), [json!(vec![1; 16])]);

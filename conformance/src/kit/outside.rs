@@ -91,7 +91,7 @@ pub fn python(script: &str, module: &str) -> Result<Command> {
         install: "apt-get install python3",
     };
     let own = repository().join("target/tools/python/bin/python");
-    let python = || match own.is_file() {
+    let python = || match cfg!(unix) && own.is_file() {
         true => Ok(Command::new(&own)),
         false => PYTHON.command(),
     };

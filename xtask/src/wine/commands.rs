@@ -55,7 +55,7 @@ const ONCE: &str = "
     store verify --store store
     lock import Cargo.lock -o dx.lock
     lock export dx.lock -o exported.lock
-    lock update dx.lock crlf.lock --reason test
+    lock update dx.lock newer.lock --reason test
     lock export dx.lock --format cyclonedx
     lock rollback dx.lock
     sign dx.lock --key key
@@ -138,7 +138,8 @@ fn write_inputs(side: &Path) -> Result<()> {
                 b"Unicode",
             ),
             ("program.exe", b"MZ"),
-            (&long, b"far down"),
+            // Wine 8 cannot name an open directory that far down, as extracting over a tree needs.
+            (if tree == "old" { &long } else { "moved" }, b"far down"),
         ];
         for (name, content) in files {
             write(&side.join(tree).join(name), content)?;
@@ -147,6 +148,11 @@ fn write_inputs(side: &Path) -> Result<()> {
     }
     fs::create_dir(side.join(RANDOM))?;
     write(&side.join("Cargo.lock"), lock.as_bytes())?;
+    let added = "\n[[package]]\nname = \"zzz\"\nversion = \"1.0.0\"\n";
+    write(
+        &side.join("newer.lock"),
+        format!("{lock}{added}").as_bytes(),
+    )?;
     write(
         &side.join("crlf.lock"),
         lock.replace('\n', "\r\n").as_bytes(),

@@ -45,6 +45,7 @@ pub fn run(wine: &Wine, built: &Built, filter: Option<&str>) -> Result<bool> {
             .or_default() += report.ignored;
         for (name, said) in report.failures {
             if let Some((_, need)) = EXCUSES.iter().find(|(words, _)| said.contains(words)) {
+                println!("skipped {name}");
                 *skipped.entry(need).or_default() += 1;
             } else {
                 println!("FAILED {} {name}\n{said}", program.name);

@@ -120,11 +120,12 @@ impl Conversion<'_> {
             recipe.write_options(level, epoch, context.read.optional_codec, context.threads());
         let (from, entries) = (input.format.name(), tree.items().len());
         // The input goes with the closure, since Windows cannot replace a file that is still mapped.
-        let write = |out: &mut dyn Output| match input {
-            Artifact { bytes, .. } if from == format.name() && self.target.is_none() => {
-                format.rewrite(&bytes, &tree, &metadata, &options, out)
-            }
-            _ => format.write(&tree, &metadata, &options, out),
+        let original =
+            (from == format.name() && self.target.is_none()).then(|| input.bytes.clone());
+        drop(input);
+        let write = |out: &mut dyn Output| match original {
+            Some(bytes) => format.rewrite(&{ bytes }, &tree, &metadata, &options, out),
+            None => format.write(&tree, &metadata, &options, out),
         };
         let artifact = artifact::publish_with(self.output, format, write, key.as_ref(), progress)?;
         Ok(Converted {

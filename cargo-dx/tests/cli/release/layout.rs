@@ -248,14 +248,13 @@ fn an_include_of_out_dir_takes_this_build_and_no_leftover() {
         .says("its build script wrote nothing there");
 }
 
-#[cfg(unix)]
 #[test]
 fn a_licence_that_links_out_of_the_project_is_named() {
     let (sandbox, elsewhere) = (app(""), crate::support::Sandbox::new());
     elsewhere.write("secret", "key");
-    let link = std::os::unix::fs::symlink;
-    link(elsewhere.path("secret"), sandbox.path("LICENSE-A")).unwrap();
-    link(sandbox.path("src/main.rs"), sandbox.path("LICENSE-B")).unwrap();
+    sandbox
+        .symlink(&elsewhere.slashed("secret"), "LICENSE-A")
+        .symlink(&sandbox.slashed("src/main.rs"), "LICENSE-B");
     let pack = sandbox.dx("pack --allow-dirty").exits(0);
     assert!(!pack.stderr.contains("LICENSE-B"), "{}", pack.stderr);
     pack.says("`LICENSE-A` is a symlink to");
