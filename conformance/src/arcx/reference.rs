@@ -64,7 +64,7 @@ fn expectation(paragraph: &str) -> Result<Value> {
 /// Each `NAME.arcx` must verify, and hold what `NAME.sha256` lists.
 fn check_vectors() -> Result<()> {
     let mut checked = 0;
-    for entry in fs::read_dir(kit::test_data("vectors/arcx")?)? {
+    for entry in fs::read_dir(kit::repository().join("goldens/arcx/reference"))? {
         let path = entry?.path();
         if path
             .extension()

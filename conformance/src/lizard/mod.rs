@@ -199,7 +199,7 @@ fn decode_independently(block: &[u8]) -> Result<Vec<u8>> {
 /// Each `INPUT.LEVEL.liz` must decode to `INPUT.raw`. Ours may be at most 2% larger.
 fn check_vectors() -> Result<()> {
     let mut checked = 0;
-    for entry in fs::read_dir(kit::test_data("vectors/lizard")?)? {
+    for entry in fs::read_dir(kit::repository().join("goldens/lizard/reference"))? {
         let path = entry?.path();
         if path.extension().is_some_and(|extension| extension == "liz") {
             let block = fs::read(&path)?;
