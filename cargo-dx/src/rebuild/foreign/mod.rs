@@ -25,6 +25,7 @@ mod wrapper;
 use std::path::PathBuf;
 
 use dx_binary::Sysroot;
+use dx_core::Format;
 
 pub(crate) use adopt::OtherRuntime;
 pub(crate) use archive::{FileOutcome, Status};
@@ -134,7 +135,8 @@ pub(crate) fn rebuild(
     }
 
     let scratch = context.scratch_directory("rebuild")?;
-    let package = archive::Package::of(&tree);
+    let is_zip = artifact.format.name() == dx_classic::Zip.name();
+    let package = archive::Package::of(&tree, is_zip);
     let source = Source::fetch(
         origin,
         options,

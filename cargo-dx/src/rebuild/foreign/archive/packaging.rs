@@ -52,10 +52,13 @@ pub(in super::super) struct Package {
 }
 
 impl Package {
-    pub fn of(tree: &Tree) -> Self {
+    /// Only a zip can be a wheel. Npm unpacks every directory at the top of a tarball into one place, so
+    /// a wheel's rules would let its files replace one another.
+    pub fn of(tree: &Tree, is_zip: bool) -> Self {
         let paths = tree.items().iter().map(|item| item.path().as_str());
         let mut directories = paths.filter_map(|path| path.strip_suffix("/WHEEL"));
         let dist_info = directories.find(|it| it.ends_with(".dist-info") && !it.contains('/'));
+        let dist_info = dist_info.filter(|_| is_zip);
         let field = |file: &str, name: &str| {
             let text = text_of(tree.get(&format!("{}/{file}", dist_info?))?)?;
             headers(&text, name).next().map(str::to_owned)
@@ -347,6 +350,13 @@ mod tests {
         assert!(is_prose("package/LICENSE-MIT", "text"));
         assert!(!is_prose("package/lib/licenses", "text"));
         assert!(!is_prose("a-1.data/scripts/licensecheck", "text"));
+    }
+
+    #[test]
+    fn a_tarball_is_never_a_wheel() {
+        let tree = super::super::layout::tests::tree(&[("a-1.dist-info/WHEEL", "")]);
+        assert!(Package::of(&tree, true).dist_info.is_some());
+        assert!(Package::of(&tree, false).dist_info.is_none());
     }
 
     #[test]
