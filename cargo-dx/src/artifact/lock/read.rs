@@ -155,6 +155,23 @@ pub(crate) fn note_chain(lock: &Lock, context: &Context) -> Result<()> {
     Ok(())
 }
 
+/// What was made from the links of a lock, or `None` if it has too long a history to compute them.
+/// A file that lacks its last links is sound all the same.
+pub(crate) fn unless_too_long<T>(
+    result: dx_core::Result<T>,
+    context: &Context,
+) -> dx_core::Result<Option<T>> {
+    match result {
+        Err(error) if error.refusal() == Some(dx_core::Refusal::LimitExceeded) => {
+            context.progress().warn(
+                "the history is too long to be chained to its end; a signature covers all of it",
+            );
+            Ok(None)
+        }
+        result => result.map(Some),
+    }
+}
+
 /// Refuses a verified lock whose history does not start with the one that ends in `link`.
 pub(crate) fn require_link(lock: &Lock, link: dx_core::Sha256) -> dx_core::Result<()> {
     if lock.chain()?.contains(&link) {

@@ -186,7 +186,11 @@ impl Revision<'_> {
         editor.apply(&after).map_err(about(file))?;
         let is_changed = editor.is_changed();
         let lock = match is_changed {
-            true => editor.finish(&reason)?.linked().map_err(about(file))?,
+            true => {
+                let lock = editor.finish(&reason)?;
+                let linked = read::unless_too_long(lock.linked(), context);
+                linked.map_err(about(file))?.unwrap_or(lock)
+            }
             false => old.clone(),
         };
         let compress = storage.compress.or(Some(old.is_compressed()));

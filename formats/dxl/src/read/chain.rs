@@ -22,7 +22,7 @@ impl Lock {
     pub fn chain(&self) -> Result<Vec<Sha256>> {
         // What comes before each revision's first entry is the last link of the one before.
         let ends = self.log_records().iter().map(|next| next.begins_revision());
-        let links = self.links()?.into_iter().zip(ends.chain([true]));
+        let links = self.links(usize::MAX)?.into_iter().zip(ends.chain([true]));
         Ok(links
             .filter_map(|(link, ends)| ends.then_some(link))
             .collect())
@@ -45,16 +45,17 @@ impl Lock {
         Ok(links)
     }
 
-    pub(super) fn check_chain(&self) -> Result<()> {
-        match self.stored_links()?.is_empty() {
-            true => Ok(()),
-            false => self.missing_links().map(drop),
+    /// Computes only the links that are stored, since the rest of the log may be too long for that.
+    pub(crate) fn check_chain(&self) -> Result<()> {
+        match self.stored_links()?.len() {
+            0 => Ok(()),
+            stored => self.missing_links(stored).map(drop),
         }
     }
 
-    /// The links that follow the stored ones, having checked those.
-    pub(crate) fn missing_links(&self) -> Result<Vec<Sha256>> {
-        let (stored, mut links) = (self.stored_links()?, self.links()?);
+    /// Of the first `most` links, those that follow the stored ones, having checked those.
+    pub(crate) fn missing_links(&self, most: usize) -> Result<Vec<Sha256>> {
+        let (stored, mut links) = (self.stored_links()?, self.links(most)?);
         let fault = match stored.iter().zip(&links).position(|(a, b)| a != b) {
             None if stored.len() <= links.len() => return Ok(links.split_off(stored.len())),
             None => "the chain has links for more entries than the log has".to_owned(),
@@ -70,8 +71,8 @@ impl Lock {
             .with_hint("its history was changed afterwards; restore the file from version control"))
     }
 
-    /// The link of revision 0, and then that of each log entry.
-    fn links(&self) -> Result<Vec<Sha256>> {
+    /// The link of revision 0, and then that of each log entry, up to `most` in all.
+    fn links(&self, most: usize) -> Result<Vec<Sha256>> {
         let (heap, import) = (self.heap(), self.state_at(0)?);
         let mut link = Link::after(b"DXL chain 1\0", &heap);
         link.hasher.update(&[self.header.ecosystem]);
@@ -80,7 +81,8 @@ impl Lock {
             link.entry(entry)?;
         }
         let mut links = vec![link.hasher.finish()];
-        for (before, record) in self.log_records().iter().enumerate() {
+        let records = self.log_records().iter().take(most.saturating_sub(1));
+        for (before, record) in records.enumerate() {
             let mut link = Link::after(&links[before].0, &heap);
             link.hasher.update(record.timestamp.as_bytes());
             link.hasher.update(&[record.op_type, record.flags]);

@@ -1,6 +1,6 @@
 //! How finished tables are stored: with the links of the chain or without, and compressed or not.
 
-use dx_core::Result;
+use dx_core::{Refusal, Result};
 use xxhash_rust::xxh3::xxh3_128;
 use zerocopy::IntoBytes;
 
@@ -58,7 +58,7 @@ impl Lock {
     /// A file whose stored links do not match its history is refused.
     pub fn linked(&self) -> Result<Self> {
         self.check_hash()?;
-        let missing = self.missing_links()?;
+        let missing = self.missing_links(usize::MAX)?;
         if missing.is_empty() {
             return Ok(self.clone());
         }
@@ -77,9 +77,16 @@ impl Lock {
 
     /// Gives a new revision the storage that its `base` has.
     pub(super) fn stored_like(self, base: &Self) -> Result<Self> {
-        match base.stored_links()?.is_empty() {
-            true => self.compressed_like(base),
-            false => self.linked()?.compressed_like(base),
+        if base.stored_links()?.is_empty() {
+            return self.compressed_like(base);
+        }
+        match self.linked() {
+            // A history that has outgrown its chain can still be revised.
+            Err(error) if error.refusal() == Some(Refusal::LimitExceeded) => {
+                self.check_chain()?;
+                self.compressed_like(base)
+            }
+            linked => linked?.compressed_like(base),
         }
     }
 

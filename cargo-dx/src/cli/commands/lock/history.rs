@@ -174,10 +174,11 @@ impl Log {
             }
             revisions.retain(|revision| !revision.entries.is_empty());
         }
-        let chain = lock.chain().map_err(about(&self.file))?;
+        let chain = lock::unless_too_long(lock.chain(), context).map_err(about(&self.file))?;
+        let chain = chain.unwrap_or_default();
         let show_link = |text: &mut Text, revision: usize| {
-            if context.shell.is_verbose() {
-                text.line(format_args!("  link {}", chain[revision]));
+            if let Some(link) = chain.get(revision).filter(|_| context.shell.is_verbose()) {
+                text.line(format_args!("  link {link}"));
             }
         };
         let mut text = Text::new();
