@@ -90,3 +90,29 @@ fn an_edited_entry_is_named_and_never_built_upon() {
     }
     assert_eq!(sandbox.read("dx.lock"), edited);
 }
+
+#[test]
+fn a_history_too_long_to_chain_is_still_read_and_revised() {
+    use dx_dxl::{Contents, Editor, Reason};
+
+    // Each link covers its entry's package, so this one is hashed again for every revision.
+    let versions = ["1.0.0", "2.0.0"].map(|version| {
+        let package = serde_json::json!({ "version": version, "deprecated": "x".repeat(1 << 20) });
+        let lock =
+            serde_json::json!({ "lockfileVersion": 3, "packages": { "node_modules/p": package } });
+        Contents::parse(lock.to_string().as_bytes()).unwrap()
+    });
+    let mut lock = versions[1].to_lock().unwrap();
+    for contents in versions.iter().cycle().take(160) {
+        let mut editor = Editor::new(&lock).unwrap();
+        editor.apply(contents).unwrap();
+        lock = editor.finish(&Reason::at("again", 0)).unwrap();
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write("dx.lock", lock.as_bytes());
+    for command in ["lock log", "lock rollback"] {
+        let outcome = sandbox.dx(&format!("{command} dx.lock")).exits(0);
+        outcome.says("too long to be chained");
+    }
+    assert_eq!(verified(&sandbox, "dx.lock")["unlinked_entries"], 161);
+}

@@ -146,7 +146,7 @@ pub(crate) fn note_chain(lock: &Lock, context: &Context) -> Result<()> {
     if count > 0 {
         context.progress().note(format_args!(
             "the log ends in {} with no stored link, so a change there would not show; \
-             an earlier cargo-dx stored none, and the next revision adds them",
+             an earlier cargo-dx stored none, and the next revision adds those that it can",
             units::count(count, "entry")
         ));
     } else if lock.revision() > 0 {
