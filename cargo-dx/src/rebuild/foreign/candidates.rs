@@ -1,12 +1,13 @@
 //! The ways in which cargo may have been asked for a binary, the likeliest first.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use super::product::Product;
 use super::recipe::{Choices, Features, ProfileKey, Scope, TARGET, is_word};
 use super::settings::ReleaseSettings;
 use crate::artifact::binaries::Binary;
-use crate::project::{Project, Selection};
+use crate::project::{Project, Selection, directory_of};
 
 /// How many sets of choices are looked at. Each costs a run of cargo that compiles nothing.
 pub(super) const MAX_CANDIDATES: usize = 48;
@@ -52,7 +53,17 @@ impl Ranking {
     }
 }
 
-impl Clues<'_> {
+impl<'a> Clues<'a> {
+    /// Napi-rs runs cargo in the addon's directory. Any flag that is configured there changes the names of
+    /// cargo's files, and with LTO the order of two versions of one crate.
+    pub fn working_directory(&self) -> &'a Path {
+        let own = directory_of(self.product.package);
+        match self.is_addon() && own.join(".cargo").is_dir() {
+            true => own,
+            false => &self.project.directory,
+        }
+    }
+
     /// At least one, and at most [`MAX_CANDIDATES`].
     pub fn candidates(&self) -> Vec<Choices> {
         let Product { package, target } = self.product;

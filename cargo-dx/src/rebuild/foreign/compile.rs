@@ -31,6 +31,8 @@ const MAX_DIRECTORY_LEN: usize = 1024;
 pub(super) struct Compiler<'a> {
     pub project: &'a Project,
     pub product: Product<'a>,
+    /// Where cargo runs, which decides whose configuration it reads.
+    pub directory: &'a Path,
     pub paths: &'a Paths,
     pub python: Option<Python>,
     /// From the source's own settings.
@@ -131,6 +133,7 @@ impl Compiler<'_> {
         )?;
         let mut cargo = self.project.cargo();
         cargo
+            .current_dir(self.directory)
             .args(choices.arguments())
             .arg("--locked")
             .args(self.offline.then_some("--offline"))

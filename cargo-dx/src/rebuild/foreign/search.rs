@@ -135,6 +135,7 @@ impl Search<'_> {
             compiler: Compiler {
                 project,
                 product,
+                directory: clues.working_directory(),
                 paths: &paths,
                 python,
                 rustc_args: maturin.map_or(&[], |it| &it.rustc_args),

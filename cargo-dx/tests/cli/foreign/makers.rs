@@ -177,3 +177,28 @@ fn other_systems_binaries_are_described_and_not_rebuilt() {
         refused.says(kind).says("supported only for");
     }
 }
+
+#[test]
+fn an_addon_is_built_with_the_configuration_in_its_own_directory() {
+    let sandbox = Sandbox::new();
+    let config = "[build]\nrustflags = ['-Clink-arg=-Wl,-z,nodelete']\n";
+    sandbox
+        .write(
+            "app/Cargo.toml",
+            "[workspace]\nmembers = ['node']\nresolver = '2'\n",
+        )
+        .package("app/node", "app", "[lib]\ncrate-type = ['cdylib']\n")
+        .write(
+            "app/node/src/lib.rs",
+            "#[no_mangle] extern \"C\" fn f() { println!(); }",
+        )
+        .write("app/node/.cargo/config.toml", config)
+        .lock("app")
+        .copy("app", "elsewhere");
+    sandbox.run("elsewhere/node", "cargo build --quiet --release");
+    sandbox.write(
+        "app.node",
+        sandbox.read("elsewhere/target/release/libapp.so"),
+    );
+    sandbox.dx("verify app.node --rebuild --from app").exits(0);
+}
