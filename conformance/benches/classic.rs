@@ -1,19 +1,18 @@
-//! Our tar.gz and tar.zst beside the tar crate over flate2 and zstd, in memory.
+//! Our tar.gz, tar.zst and zip beside the crates for each, in memory.
 
 mod support;
 
 use std::io::{self, Cursor, Read, Write};
-use std::path::Path;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use dx_classic::{TarGz, TarZst};
+use dx_classic::{TarGz, TarZst, Zip};
 use dx_conformance::kit;
-use dx_core::{Bytes, Discard, Format, Item, Tree};
+use dx_core::{Discard, Format, Tree};
 
 struct Peer {
     name: &'static str,
     write: fn(&Tree) -> io::Result<Vec<u8>>,
-    decoder: fn(&[u8]) -> io::Result<Box<dyn Read + '_>>,
+    read: fn(&[u8]) -> io::Result<()>,
 }
 
 const GZIP: Peer = Peer {
@@ -25,13 +24,25 @@ const GZIP: Peer = Peer {
         )?
         .finish()
     },
-    decoder: |file| Ok(Box::new(flate2::bufread::GzDecoder::new(file))),
+    read: |file| read_tar(flate2::bufread::GzDecoder::new(file)),
 };
 
 const ZSTD: Peer = Peer {
     name: "peer tar and zstd",
     write: |tree| tar_into(tree, zstd::Encoder::new(Vec::new(), 3)?)?.finish(),
-    decoder: |file| Ok(Box::new(zstd::Decoder::with_buffer(file)?)),
+    read: |file| read_tar(zstd::Decoder::with_buffer(file)?),
+};
+
+const ZIP: Peer = Peer {
+    name: "peer the zip crate",
+    write: support::zipped,
+    read: |file| {
+        let mut zip = zip::ZipArchive::new(Cursor::new(file))?;
+        for number in 0..zip.len() {
+            io::copy(&mut zip.by_index(number)?, &mut io::sink())?;
+        }
+        Ok(())
+    },
 };
 
 fn tar_into<W: Write>(tree: &Tree, out: W) -> io::Result<W> {
@@ -40,43 +51,27 @@ fn tar_into<W: Write>(tree: &Tree, out: W) -> io::Result<W> {
         let mut header = tar::Header::new_gnu();
         header.set_size(item.content().len());
         header.set_mode(item.kind().mode());
-        builder.append_data(
-            &mut header,
-            item.path().as_str(),
-            &item.content().to_vec()?[..],
-        )?;
+        builder.append_data(&mut header, item.path().as_str(), &*item.content().bytes()?)?;
     }
     builder.into_inner()
 }
 
-fn in_memory(root: &Path) -> dx_core::Result<Tree> {
-    let load = |item: &Item| {
-        let content = item.content().to_vec()?;
-        Ok(Item::from_bytes(item.path().clone(), item.kind(), content))
-    };
-    let tree = dx_core::scan(root, |_| true)?.tree;
-    Tree::new(
-        tree.items()
-            .iter()
-            .map(load)
-            .collect::<dx_core::Result<_>>()?,
-    )
+fn read_tar(input: impl Read) -> io::Result<()> {
+    for entry in tar::Archive::new(input).entries()? {
+        io::copy(&mut entry?, &mut io::sink())?;
+    }
+    Ok(())
 }
 
-fn compare(criterion: &mut Criterion, format: &dyn Format, peer: &Peer) {
-    let titles = ["write", "read"].map(|job| format!("{}: {job} in memory, NPM", format.name()));
-    let Some(root) = kit::bench_input("NPM", &titles) else {
+fn compare(criterion: &mut Criterion, format: &dyn Format, peer: &Peer, input: &str) {
+    let titles =
+        ["write", "read"].map(|job| format!("{}: {job} in memory, {input}", format.name()));
+    let Some(root) = kit::bench_input(input, &titles) else {
         return;
     };
-    let tree = in_memory(&root).unwrap();
-    let write = || {
-        let mut file = Cursor::new(Vec::new());
-        format
-            .write(&tree, &Default::default(), &Default::default(), &mut file)
-            .unwrap();
-        file.into_inner()
-    };
-    let (theirs, ours) = ((peer.write)(&tree).unwrap(), Bytes::from(write()));
+    let tree = support::in_memory(&root);
+    let write = || support::written(format, &tree);
+    let (theirs, ours) = ((peer.write)(&tree).unwrap(), write());
     println!("figure\t{}\t{}\t{}", titles[0], peer.name, theirs.len());
     println!("figure\t{}\tdx\t{}", titles[0], ours.len());
 
@@ -91,14 +86,7 @@ fn compare(criterion: &mut Criterion, format: &dyn Format, peer: &Peer) {
     let mut group = criterion.benchmark_group(&titles[1]);
     group.throughput(Throughput::Bytes(tree.total_size()));
     group.bench_function(peer.name, |bench| {
-        bench.iter(|| {
-            for entry in tar::Archive::new((peer.decoder)(&theirs).unwrap())
-                .entries()
-                .unwrap()
-            {
-                io::copy(&mut entry.unwrap(), &mut io::sink()).unwrap();
-            }
-        });
+        bench.iter(|| (peer.read)(&theirs).unwrap())
     });
     group.bench_function("dx", |bench| {
         bench.iter(|| {
@@ -113,8 +101,11 @@ fn compare(criterion: &mut Criterion, format: &dyn Format, peer: &Peer) {
 }
 
 fn all(criterion: &mut Criterion) {
-    compare(criterion, &TarGz, &GZIP);
-    compare(criterion, &TarZst, &ZSTD);
+    for input in ["NPM", "PROGRAM"] {
+        compare(criterion, &TarGz, &GZIP, input);
+        compare(criterion, &TarZst, &ZSTD, input);
+        compare(criterion, &Zip, &ZIP, input);
+    }
 }
 
 criterion_group! {

@@ -16,8 +16,6 @@ use dx_core::Threads;
 use dx_cpac::{Backend, DecodeOptions, Kernel, Options, Profile, Tier};
 
 const PEER: &str = "peer zstd 3, no transforms";
-const STRUCTURED_TARGET: f64 = 0.75;
-const CORPUS_TARGET: f64 = 1.01;
 const GENERATED_LEN: usize = 2 << 20;
 /// Input and output together fit in the second-level cache of any recent CPU.
 const SMALL: (&str, usize) = ("120 kB", 120_000);
@@ -82,9 +80,7 @@ fn sizes(data: &[u8]) -> [usize; 2] {
     [plain(Backend::Zstd), Options::default()].map(|options| size(data, &options))
 }
 
-/// `most` is the target, as a share of the size without transforms.
-fn report(name: &str, [without, auto]: [usize; 2], most: f64) {
-    println!("target\tcpac: size of {name}\tauto\tsize\t{most}");
+fn report(name: &str, [without, auto]: [usize; 2]) {
     println!("figure\tcpac: size of {name}\t{PEER}\t{without}");
     println!("figure\tcpac: size of {name}\tauto\t{auto}");
 }
@@ -107,7 +103,6 @@ fn structured_sizes(_: &mut Criterion) {
         report(
             &format!("generated {name}"),
             sizes(&generate(GENERATED_LEN)),
-            STRUCTURED_TARGET,
         );
     }
     for (path, package) in REAL {
@@ -116,12 +111,11 @@ fn structured_sizes(_: &mut Criterion) {
             println!("skipped\tcpac: size of {name}\tinstall Debian's {package}");
             continue;
         };
-        report(&name, sizes(&data), STRUCTURED_TARGET);
+        report(&name, sizes(&data));
         if name.ends_with(".json") {
             report(
                 &format!("{name} as JSON Lines"),
                 sizes(&as_json_lines(&data)),
-                STRUCTURED_TARGET,
             );
         }
     }
@@ -144,26 +138,17 @@ fn corpus_sizes(_: &mut Criterion) {
     report(
         &format!("{NAME}, all files"),
         [0, 1].map(|side| files.iter().map(|(_, sizes)| sizes[side]).sum()),
-        CORPUS_TARGET,
     );
     let (name, worst) = files
         .iter()
         .max_by_key(|(_, [without, auto])| *auto as u64 * 1_000_000 / *without as u64)
         .unwrap();
-    report(
-        &format!("{NAME}, worst file ({name})"),
-        *worst,
-        CORPUS_TARGET,
-    );
+    report(&format!("{NAME}, worst file ({name})"), *worst);
     for (name, sizes) in files
         .iter()
         .filter(|(name, _)| name == "geo" || name == "kennedy.xls")
     {
-        report(
-            &format!("{name}, a real numeric file"),
-            *sizes,
-            STRUCTURED_TARGET,
-        );
+        report(&format!("{name}, a real numeric file"), *sizes);
     }
 }
 
@@ -205,7 +190,6 @@ fn profile_speeds(criterion: &mut Criterion) {
             });
         }
         compressing.finish();
-        println!("target\tcpac: compress {name} on one thread\tfast\tfaster\t0.9");
         let mut decompressing = group(
             criterion,
             &format!("decompress {name} on one thread"),
@@ -259,7 +243,6 @@ fn kernel_speeds(criterion: &mut Criterion) {
             b.iter(|| black_box(&mut output).copy_from_slice(black_box(&input)))
         });
         for (name, kernel) in kernels() {
-            println!("target\tcpac: {title}\t{name}\tfaster\t0.5");
             on_best.bench_function(name, |b| {
                 b.iter(|| kernel.run(best, black_box(&input), black_box(&mut output)))
             });
@@ -268,10 +251,9 @@ fn kernel_speeds(criterion: &mut Criterion) {
 }
 
 fn tier_speeds(criterion: &mut Criterion) {
-    let (best, (shown_len, len)) = (Tier::active().unwrap(), SMALL);
+    let (shown_len, len) = SMALL;
     let (input, mut output) = (kit::noise(1, len), vec![0; len]);
     let title = format!("Delta decode, stride 1, on {shown_len}");
-    println!("target\tcpac: {title}\t{best}\tfaster\t4");
     let mut by_tier = group(criterion, &title, len);
     let tiers: Vec<Tier> = Tier::supported().collect();
     for &tier in tiers.iter().rev() {

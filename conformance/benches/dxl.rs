@@ -98,8 +98,6 @@ fn open(criterion: &mut Criterion, name: &str, files: &Files) {
     let title = format!("dxl: open and look up one package, {name}");
     println!("figure\t{title}\tpeer serde_json\t{}", files.text.len());
     println!("figure\t{title}\tdxl\t{}", files.lock.as_bytes().len());
-    println!("target\t{title}\tdxl\tsize\t0.6");
-    println!("target\t{title}\tdxl\tfaster\t500");
     let mut group = criterion.benchmark_group(title);
     group.bench_function("peer serde_json", |b| {
         b.iter(|| {
@@ -126,7 +124,6 @@ fn warm_lookup(criterion: &mut Criterion, name: &str, files: &Files) {
     let (mut names, mut keys) = (names.iter().cycle(), keys.iter().cycle());
 
     let title = format!("dxl: warm lookup, {name}");
-    println!("target\t{title}\tdxl\tns\t50");
     let mut group = criterion.benchmark_group(title);
     group.bench_function("peer serde_json", |b| {
         b.iter(|| section.get(keys.next().unwrap()).unwrap())
@@ -167,7 +164,6 @@ fn add_one(criterion: &mut Criterion, name: &str, files: &Files) {
     };
 
     let title = format!("dxl: add one package, {name}");
-    println!("target\t{title}\tdxl\tfaster\t5");
     let mut group = criterion.benchmark_group(title);
     group.sampling_mode(SamplingMode::Flat);
     group.bench_function("peer serde_json", |b| {

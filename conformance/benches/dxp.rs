@@ -76,7 +76,7 @@ fn read_mapped(archive: &Path, path: &str) -> Vec<u8> {
 }
 
 fn one_small_file(criterion: &mut Criterion) {
-    for (input, level, least_speedup) in [("DOCS", "default", 500), ("NPM", "default", 20)] {
+    for input in ["DOCS", "NPM"] {
         let name = format!("dxp: open and read one small file, {input}");
         let Some(root) = kit::bench_input(input, &[&name]) else {
             continue;
@@ -88,7 +88,6 @@ fn one_small_file(criterion: &mut Criterion) {
             .map(|pick| small[(2 * pick + 1) * small.len() / (2 * PICKS)])
             .collect();
 
-        println!("target\t{name}\t{level}, dx_dxp::read\tfaster\t{least_speedup}");
         let folder = tempfile::tempdir().unwrap();
         let mut group = group(criterion, &name);
         let mut measure = |function: &str, archive: &Path, read: fn(&Path, &str) -> Vec<u8>| {
@@ -128,8 +127,6 @@ fn one_small_file(criterion: &mut Criterion) {
 fn open(criterion: &mut Criterion) {
     let folder = tempfile::tempdir().unwrap();
     let name = "dxp: open, by number of files";
-    // The same cost, within noise.
-    println!("target\t{name}\t100,000 files\tfaster\t0.8");
     let mut group = group(criterion, name);
     for (function, count) in [("peer 100 files", 100), ("100,000 files", Dxp::MAX_FILES)] {
         let files =

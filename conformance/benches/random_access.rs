@@ -1,28 +1,36 @@
-//! Opening an ARCX or dompkg archive and reading one file, beside zip, which also has an index.
+//! Opening an archive that has an index and reading one file, beside the zip crate.
 
 mod support;
 
-use std::io::{Cursor, sink};
-use std::path::Path;
+use std::io::{self, Cursor, sink};
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use dx_conformance::kit;
-use dx_core::{Bytes, Format};
+use dx_core::{Format, Tree};
 
-const FORMATS: [(&str, &dyn Format); 3] = [
-    ("peer zip", &dx_classic::Zip),
-    ("arcx", &dx_arcx::Arcx),
-    ("dompkg", &dx_dompkg::Dompkg),
+const PEER: &str = "peer the zip crate";
+
+const FORMATS: [&dyn Format; 4] = [
+    &dx_dxp::Dxp,
+    &dx_classic::Zip,
+    &dx_arcx::Arcx,
+    &dx_dompkg::Dompkg,
 ];
 
-fn compare(criterion: &mut Criterion, title: &str, root: &Path) -> dx_core::Result<()> {
-    let tree = dx_core::scan(root, |_| true)?.tree;
+fn compare(criterion: &mut Criterion, title: &str, tree: &Tree) -> dx_core::Result<()> {
     let wanted = tree.items()[tree.items().len() / 2].path();
     let mut group = criterion.benchmark_group(title);
-    for (name, format) in FORMATS {
-        let mut file = Cursor::new(Vec::new());
-        format.write(&tree, &Default::default(), &Default::default(), &mut file)?;
-        let bytes = Bytes::from(file.into_inner());
+
+    let zipped = support::zipped(tree)?;
+    println!("figure\t{title}\t{PEER}\t{}", zipped.len());
+    let read_zipped = || {
+        let mut zip = zip::ZipArchive::new(Cursor::new(&zipped[..]))?;
+        io::copy(&mut zip.by_name(wanted.as_str())?, &mut sink())
+    };
+    group.bench_function(PEER, |bencher| bencher.iter(|| read_zipped().unwrap()));
+
+    for format in FORMATS {
+        let (name, bytes) = (format.name(), support::written(format, tree));
         println!("figure\t{title}\t{name}\t{}", bytes.len());
         let read_one = || {
             format
@@ -37,9 +45,9 @@ fn compare(criterion: &mut Criterion, title: &str, root: &Path) -> dx_core::Resu
 
 fn one_file(criterion: &mut Criterion) {
     for input in ["DOCS", "NPM"] {
-        let title = format!("arcx and dompkg: open and read one file, {input}");
+        let title = format!("index: open and read one file in memory, {input}");
         if let Some(root) = kit::bench_input(input, &[&title]) {
-            compare(criterion, &title, &root).unwrap();
+            compare(criterion, &title, &support::in_memory(&root)).unwrap();
         }
     }
 }

@@ -1,34 +1,43 @@
 //! The command lines of our formats and of their peers.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use super::measure::Job;
 use crate::support;
-
-pub const TAR_GZIP: &str = "tar, gzip";
-pub const TAR_ZSTD: &str = "tar, zstd -3";
-pub const ARCX: &str = "arcx (reference)";
 
 /// A way to pack a tree. In its command lines, `DIR` and `FILE` stand for the tree and the archive.
 #[derive(Clone, Debug)]
 pub struct Archiver {
     pub name: String,
     pub is_peer: bool,
-    extension: String,
-    pack: Vec<String>,
-    extract: Vec<String>,
-    verify: Option<Vec<String>>,
+    extension: &'static str,
+    pack: Vec<OsString>,
+    extract: Vec<OsString>,
 }
 
-struct Peer {
-    name: &'static str,
-    /// A program that it needs, and the command that installs that.
-    needs: (&'static str, &'static str),
-    pack: &'static [&'static str],
-    extract: &'static [&'static str],
+/// Another program that packs trees.
+#[derive(Clone, Copy)]
+pub enum Peer {
+    /// tar through a compressor: its command, the Debian package that has it, and the options that
+    /// only packing needs.
+    Tar(&'static str, &'static str, &'static str),
+    Squashfs,
+    Arcx,
+}
+
+impl Peer {
+    pub const GZIP: Self = Self::Tar("gzip", "gzip", "-6");
+    pub const PIGZ: Self = Self::Tar("pigz", "pigz", "-6");
+    pub const ZSTD_3: Self = Self::Tar("zstd -T0", "zstd", "-3");
+    pub const ZSTD_19: Self = Self::Tar("zstd -T0", "zstd", "-19");
+    pub const XZ: Self = Self::Tar("xz -T0", "xz-utils", "-6");
+    /// One thread makes one block, which is xz's smallest. A plain `-6` would drop the filter.
+    pub const XZ_X86: Self = Self::Tar("xz -T1", "xz-utils", "--x86 --lzma2=preset=6");
+    pub const XZ_ARM64: Self = Self::Tar("xz -T1", "xz-utils", "--arm64 --lzma2=preset=6");
 }
 
 /// In directory order, tar's sizes vary with the file system and are larger. Only GNU tar can
@@ -39,94 +48,73 @@ const IN_ORDER: &str = if cfg!(target_os = "linux") {
     "--numeric-owner"
 };
 
-#[rustfmt::skip] // One line for each command.
-const PEERS: [Peer; 4] = [
-    Peer {
-        name: TAR_GZIP,
-        needs: ("gzip", "apt-get install gzip"),
-        pack: &["tar", IN_ORDER, "-C", "DIR", "-czf", "FILE", "."],
-        extract: &["tar", "-C", "DIR", "-xzf", "FILE"],
-    },
-    Peer {
-        name: TAR_ZSTD,
-        needs: ("zstd", "apt-get install zstd"),
-        pack: &["tar", IN_ORDER, "-C", "DIR", "--use-compress-program", "zstd -3 -T0", "-cf", "FILE", "."],
-        extract: &["tar", "-C", "DIR", "--use-compress-program", "zstd", "-xf", "FILE"],
-    },
-    Peer {
-        name: "squashfs, zstd 3",
-        needs: ("mksquashfs", "apt-get install squashfs-tools"),
-        pack: &["mksquashfs", "DIR", "FILE", "-comp", "zstd", "-Xcompression-level", "3", "-quiet", "-no-progress"],
-        extract: &["unsquashfs", "-quiet", "-no-progress", "-force", "-dest", "DIR", "FILE"],
-    },
-    Peer {
-        name: ARCX,
-        needs: ("arcx", "cargo install arcx --version 0.3.0"),
-        pack: &["arcx", "pack", "DIR", "FILE"],
-        extract: &["arcx", "extract", "FILE", "DIR"],
-    },
-];
-
-fn words(words: &[&str]) -> Vec<String> {
-    words.iter().map(|&word| word.to_owned()).collect()
+fn words(line: &str) -> Vec<OsString> {
+    line.split(' ').map(OsString::from).collect()
 }
 
 impl Archiver {
-    /// The peers that are installed, and a line on each of the others.
-    pub fn peers() -> (Vec<Self>, Vec<String>) {
-        let (mut installed, mut missing) = (Vec::new(), Vec::new());
-        for peer in PEERS {
-            match support::tool(peer.needs.0, peer.needs.1) {
-                Ok(_) => installed.push(Self {
-                    name: peer.name.to_owned(),
-                    is_peer: true,
-                    extension: "peer".to_owned(),
-                    pack: words(peer.pack),
-                    extract: words(peer.extract),
-                    verify: None,
-                }),
-                Err(error) => missing.push(format!("Skipped {}: {error}.", peer.name)),
+    /// Fails, with the command that installs it, if the peer is missing.
+    pub fn peer(peer: Peer) -> Result<Self> {
+        let (name, pack, extract) = match peer {
+            Peer::Tar(compressor, package, options) => {
+                let program = compressor.split(' ').next().unwrap_or(compressor);
+                support::tool(program, &format!("apt-get install {package}"))?;
+                let tar = |through: &str, rest: &str| {
+                    let start = words("tar -C DIR --use-compress-program");
+                    [start, vec![through.into()], words(rest)].concat()
+                };
+                let packing = format!("{compressor} {options}");
+                (
+                    format!("tar, {program} {}", options.replace("--lzma2=preset=", "-")),
+                    tar(&packing, &format!("{IN_ORDER} -cf FILE .")),
+                    tar(compressor, "-xf FILE"),
+                )
             }
-        }
-        (installed, missing)
-    }
-
-    /// The `selected` formats of `exe`, at the default level.
-    pub fn ours(exe: &Path, selected: &[String]) -> Result<Vec<Self>> {
-        let known = formats(exe)?;
-        for format in selected {
-            ensure!(
-                known.contains(format),
-                "there is no format `{format}`; the formats are {}",
-                known.join(", ")
-            );
-        }
-        let exe = exe.to_str().context("the path of cargo-dx is not UTF-8")?;
-        let archiver = |format: String| {
-            // Without the flag dompkg only stores, which no peer does.
-            let command =
-                |rest: &[&str]| words(&[&[exe, "--quiet", "--allow-zstd"], rest].concat());
-            Self {
-                is_peer: false,
-                pack: command(&["pack", "--dir", "DIR", "-o", "FILE"]),
-                extract: command(&["extract", "FILE", "DIR"]),
-                verify: Some(command(&["verify", "FILE"])),
-                extension: format.clone(),
-                name: format,
+            Peer::Squashfs => {
+                support::tool("mksquashfs", "apt-get install squashfs-tools")?;
+                (
+                    "squashfs, zstd 3".to_owned(),
+                    words(
+                        "mksquashfs DIR FILE -comp zstd -Xcompression-level 3 -quiet -no-progress",
+                    ),
+                    words("unsquashfs -quiet -no-progress -force -dest DIR FILE"),
+                )
+            }
+            Peer::Arcx => {
+                support::tool("arcx", "cargo install arcx --version 0.3.0")?;
+                (
+                    "arcx, the reference".to_owned(),
+                    words("arcx pack DIR FILE"),
+                    words("arcx extract FILE DIR"),
+                )
             }
         };
-        Ok(known
-            .into_iter()
-            .filter(|format| super::selects(selected, format))
-            .map(archiver)
-            .collect())
+        Ok(Self {
+            name,
+            is_peer: true,
+            extension: "peer",
+            pack,
+            extract,
+        })
     }
 
-    pub fn at_level(&self, level: &str) -> Self {
-        let mut other = self.clone();
-        other.name = format!("{} {level}", self.name);
-        other.pack.extend(words(&["--level", level]));
-        other
+    /// A `format` of `exe`, at a `level`.
+    pub fn ours(exe: &Path, format: &'static str, level: &str) -> Self {
+        // Without the flag dompkg only stores, which no peer does.
+        let command = |rest: &str| {
+            let arguments = words(&format!("--quiet --allow-zstd {rest}"));
+            [vec![exe.into()], arguments].concat()
+        };
+        Self {
+            name: match level {
+                "default" => format.to_owned(),
+                _ => format!("{format} {level}"),
+            },
+            is_peer: false,
+            extension: format,
+            pack: command(&format!("pack --level {level} --dir DIR -o FILE")),
+            extract: command("extract FILE DIR"),
+        }
     }
 
     /// Where in `work` its archive goes.
@@ -136,36 +124,25 @@ impl Archiver {
     }
 
     pub fn pack(&self, tree: &Path, archive: &Path) -> Job {
-        Job {
-            output: Some(archive.to_owned()),
-            ..job(&self.pack, tree, archive)
-        }
+        job(&self.pack, tree, archive).writing(archive)
     }
 
     pub fn extract(&self, archive: &Path, tree: &Path) -> Job {
-        Job {
-            directory: Some(tree.to_owned()),
-            ..job(&self.extract, tree, archive)
-        }
-    }
-
-    pub fn verify(&self, archive: &Path) -> Option<Job> {
-        Some(job(self.verify.as_ref()?, archive, archive))
+        job(&self.extract, tree, archive).filling(tree)
     }
 }
 
-fn job(line: &[String], tree: &Path, archive: &Path) -> Job {
-    let mut command = Command::new(&line[0]);
-    command.args(line[1..].iter().map(|word| match word.as_str() {
-        "DIR" => tree,
-        "FILE" => archive,
-        word => Path::new(word),
-    }));
-    Job::new(command)
+fn job(line: &[OsString], tree: &Path, archive: &Path) -> Job {
+    let arguments = line[1..].iter().map(|word| match word.to_str() {
+        Some("DIR") => tree,
+        Some("FILE") => archive,
+        _ => Path::new(word),
+    });
+    Job::of(&line[0], arguments)
 }
 
-/// The program lists its formats when it is given one that does not exist.
-fn formats(exe: &Path) -> Result<Vec<String>> {
+/// Whether `exe` was built with `format`. It lists its formats when given one that does not exist.
+pub fn has_format(exe: &Path, format: &str) -> Result<bool> {
     let output = Command::new(exe)
         .args(["pack", "--color=never", "--format=?"])
         .output();
@@ -175,5 +152,5 @@ fn formats(exe: &Path) -> Result<Vec<String>> {
         .split_once("[possible values: ")
         .and_then(|(_, rest)| rest.split_once(']'));
     let (list, _) = list.with_context(|| format!("{} does not list its formats", exe.display()))?;
-    Ok(list.split(", ").map(str::to_owned).collect())
+    Ok(list.split(", ").any(|known| known == format))
 }

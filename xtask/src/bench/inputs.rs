@@ -1,10 +1,11 @@
-//! The three trees that everything is measured on.
+//! The trees that are packed.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
+use sha2::{Digest, Sha256};
 use xshell::{Shell, cmd};
 
 use crate::support;
@@ -20,7 +21,7 @@ pub enum InputName {
 }
 
 impl InputName {
-    pub fn label(self) -> String {
+    fn label(self) -> String {
         format!("{self:?}").to_uppercase()
     }
 
@@ -29,12 +30,17 @@ impl InputName {
         format!("DX_BENCH_{}", self.label())
     }
 
+    pub fn input(self, sh: &Shell) -> Result<Input> {
+        let input = self.find(sh).and_then(|it| Input::new(self.label(), it));
+        input.with_context(|| format!("cannot get {}", self.label()))
+    }
+
     fn find(self, sh: &Shell) -> Result<PathBuf> {
         if let Some(path) = env::var_os(self.variable()) {
             return Ok(std::path::absolute(path)?);
         }
         let sysroot = PathBuf::from(cmd!(sh, "rustc --print sysroot").read()?);
-        let cache = sh.create_dir(support::root().join("target/bench"))?;
+        let cache = sh.create_dir(support::target_dir().join("bench"))?;
         match self {
             Self::Bin => {
                 let copies = sh.create_dir(cache.join("bin"))?;
@@ -69,49 +75,52 @@ impl InputName {
     }
 }
 
-#[derive(Debug)]
+/// A tree to pack.
+#[derive(Clone, Debug)]
 pub struct Input {
-    pub name: InputName,
+    pub label: String,
     pub root: PathBuf,
     pub census: Census,
 }
 
 impl Input {
-    /// The selected inputs. One that cannot be had is skipped, unless it was asked for by name.
-    pub fn gather(sh: &Shell, selected: &[InputName]) -> Result<Vec<Self>> {
+    pub fn new(label: String, root: PathBuf) -> Result<Self> {
+        Ok(Self {
+            label,
+            census: Census::of(&root)?,
+            root,
+        })
+    }
+
+    /// The selected trees. One that cannot be had is skipped, unless it was asked for by name.
+    pub fn gather(sh: &Shell, selected: &[InputName]) -> Result<Vec<(InputName, Self)>> {
         let mut inputs = Vec::new();
-        for &name in InputName::value_variants()
-            .iter()
-            .filter(|name| super::selects(selected, name))
-        {
-            match name.find(sh).and_then(|root| {
-                Ok(Self {
-                    name,
-                    census: Census::of(&root)?,
-                    root,
-                })
-            }) {
-                Ok(input) => inputs.push(input),
-                Err(error) if selected.is_empty() => {
-                    eprintln!("skipped: {}: {error:#}", name.label())
-                }
-                Err(error) => return Err(error.context(format!("cannot get {}", name.label()))),
+        for &name in InputName::value_variants() {
+            if !super::selects(selected, &name) {
+                continue;
+            }
+            match name.input(sh) {
+                Ok(input) => inputs.push((name, input)),
+                Err(error) if selected.is_empty() => eprintln!("skipped: {error:#}"),
+                Err(error) => return Err(error),
             }
         }
         Ok(inputs)
     }
 
-    /// Makes `count` copies below `root`. Each file starts with the number of its copy, so that
-    /// no format gains by storing identical files once.
-    pub fn copies(&self, count: usize, root: PathBuf) -> Result<Self> {
-        for_each_file(&self.root, &mut |path, _| {
+    /// Makes `count` copies in the folder `name` of `work`. Each file ends in that name and the
+    /// number of its copy, so that no two are identical and a program is still known as one.
+    pub fn copies(&self, count: usize, name: &str, work: &Path) -> Result<Self> {
+        let root = work.join(name);
+        for_each_file(&self.root, &mut |path| {
             let content = fs::read(path)?;
             for copy in 0..count {
                 let target = root
                     .join(copy.to_string())
                     .join(path.strip_prefix(&self.root)?);
                 fs::create_dir_all(target.parent().context("a file has a parent")?)?;
-                fs::write(target, [format!("{copy}\n").as_bytes(), &content].concat())?;
+                let mark = format!("{name} {copy}\n");
+                fs::write(target, [&content, mark.as_bytes()].concat())?;
             }
             Ok(())
         })
@@ -121,34 +130,37 @@ impl Input {
                 root.display()
             )
         })?;
-        Ok(Self {
-            name: self.name,
-            census: Census::of(&root)?,
-            root,
-        })
+        Self::new(self.label.clone(), root)
     }
 }
 
-/// How much a tree holds. Comparing it after extraction shows that each tool did the whole job.
+/// What a tree holds. Comparing it after extraction shows that each tool did the whole job.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Census {
     pub files: u64,
     pub bytes: u64,
+    /// The XOR of a hash of each file's path and content, which does not depend on their order.
+    digest: [u8; 32],
 }
 
 impl Census {
     pub fn of(root: &Path) -> Result<Self> {
         let mut census = Self::default();
-        for_each_file(root, &mut |_, size| {
+        for_each_file(root, &mut |path| {
+            let (name, content) = (path.strip_prefix(root)?.as_os_str(), fs::read(path)?);
+            let hash = Sha256::new_with_prefix(name.as_encoded_bytes()).chain_update(&content);
+            for (sum, byte) in census.digest.iter_mut().zip(hash.finalize()) {
+                *sum ^= byte;
+            }
             census.files += 1;
-            census.bytes += size;
+            census.bytes += content.len() as u64;
             Ok(())
         })?;
         Ok(census)
     }
 }
 
-fn for_each_file(directory: &Path, each: &mut dyn FnMut(&Path, u64) -> Result<()>) -> Result<()> {
+fn for_each_file(directory: &Path, each: &mut dyn FnMut(&Path) -> Result<()>) -> Result<()> {
     for child in
         fs::read_dir(directory).with_context(|| format!("cannot list {}", directory.display()))?
     {
@@ -157,7 +169,7 @@ fn for_each_file(directory: &Path, each: &mut dyn FnMut(&Path, u64) -> Result<()
         if metadata.is_dir() {
             for_each_file(&child.path(), each)?;
         } else if metadata.is_file() {
-            each(&child.path(), metadata.len())?;
+            each(&child.path())?;
         }
     }
     Ok(())

@@ -6,26 +6,21 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use super::section::{Section, Target};
+use super::section::Section;
 
 pub struct Page {
     directory: PathBuf,
     machine: String,
-    /// Each with the name of its section.
-    targets: Vec<(String, Target)>,
 }
 
 impl Page {
     pub fn new(directory: PathBuf) -> Self {
-        Self {
-            directory,
-            machine: machine(),
-            targets: Vec::new(),
-        }
+        let machine = machine();
+        Self { directory, machine }
     }
 
-    /// Prints `section` and saves it at once, so that a later failure loses nothing.
-    pub fn update(&mut self, section: Section) -> Result<()> {
+    /// Prints the `section` of a `group` and saves it at once, so that a later failure loses nothing.
+    pub fn update(&self, group: &str, section: &Section) -> Result<()> {
         let markdown = section.markdown();
         println!("{markdown}\n");
         fs::create_dir_all(&self.directory)?;
@@ -35,57 +30,32 @@ impl Page {
             fs::write(path, svg)?;
         }
         let path = self.directory.join("benchmarks.md");
-        let old = if path.exists() {
-            fs::read_to_string(&path)?
-        } else {
-            String::new()
+        let old = match path.exists() {
+            true => fs::read_to_string(&path)?.replace("\r\n", "\n"),
+            false => String::new(),
         };
-        let body = format!("{markdown}\n\n<sub>{}</sub>", self.machine);
-        fs::write(
-            &path,
-            spliced(&old.replace("\r\n", "\n"), &section.id, &body),
-        )
-        .with_context(|| format!("cannot write {}", path.display()))?;
-        self.targets.extend(
-            section
-                .targets
-                .into_iter()
-                .map(|target| (section.id.clone(), target)),
-        );
-        Ok(())
-    }
-
-    /// Lists the missed targets, and says whether there were none.
-    pub fn conclude(self) -> bool {
-        let (met, missed): (Vec<_>, Vec<_>) =
-            self.targets.iter().partition(|(_, target)| target.is_met());
-        for (id, target) in &missed {
-            println!("missed in {id}: {}", target.what);
-        }
-        println!("{} targets met, {} missed", met.len(), missed.len());
-        missed.is_empty()
+        fs::write(&path, spliced(&old, group, &markdown, &self.machine))
+            .with_context(|| format!("cannot write {}", path.display()))
     }
 }
 
-/// A section replaces its earlier self. A new one goes before its group's end marker, or last.
-fn spliced(page: &str, id: &str, body: &str) -> String {
-    let (open, close) = (format!("<!-- bench {id} -->"), format!("<!-- end {id} -->"));
-    let section = format!("{open}\n{body}\n{close}");
-    let around = page
+/// A section replaces its earlier self, or else goes last. It names its `machine` unless that is
+/// the one in the page's introduction.
+fn spliced(page: &str, group: &str, body: &str, machine: &str) -> String {
+    let open = format!("<!-- bench {group} -->\n");
+    let close = format!("<!-- end {group} -->\n");
+    let (before, after) = page
         .split_once(&open)
-        .and_then(|(before, rest)| Some((before, rest.split_once(&close)?.1)));
-    if let Some((before, after)) = around {
-        return format!("{before}{section}{after}");
-    }
-    let group = id.split('-').next().unwrap_or(id);
-    let (before, after) = page.split_at(
-        page.find(&format!("<!-- more {group} -->"))
-            .unwrap_or(page.len()),
-    );
-    format!("{before}{section}\n\n{after}")
+        .and_then(|(before, rest)| Some((before, rest.split_once(&close)?.1)))
+        .unwrap_or((page, ""));
+    let introduction = before.split("<!-- bench ").next().unwrap_or_default();
+    let note = match introduction.contains(machine) {
+        true => String::new(),
+        false => format!("\n\nThis was measured on {machine}."),
+    };
+    format!("{before}{open}{body}{note}\n{close}{after}")
 }
 
-/// Sections can come from different runs, so each says where it was measured.
 fn machine() -> String {
     let processors = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = processors
@@ -98,7 +68,7 @@ fn machine() -> String {
         .unwrap_or_default();
     let rustc = String::from_utf8_lossy(&rustc);
     format!(
-        "Measured on {} cores of {}, {}, with {}.",
+        "{} cores of {}, {}, with {}",
         std::thread::available_parallelism().map_or(1, usize::from),
         model.map_or(std::env::consts::ARCH, |(_, model)| model),
         std::env::consts::OS,
@@ -111,11 +81,15 @@ mod tests {
     use super::spliced;
 
     #[test]
-    fn a_section_is_added_to_its_group_and_then_replaced() {
-        let page = spliced("intro\n<!-- more a -->\noutro\n", "a-x", "old");
+    fn a_section_is_replaced_and_names_a_machine_that_is_not_the_pages() {
+        let page = spliced("On 2 cores.\n", "a", "old", "2 cores") + "The end.\n";
         assert_eq!(
-            spliced(&page, "a-x", "new"),
-            "intro\n<!-- bench a-x -->\nnew\n<!-- end a-x -->\n\n<!-- more a -->\noutro\n"
+            page,
+            "On 2 cores.\n<!-- bench a -->\nold\n<!-- end a -->\nThe end.\n"
+        );
+        assert_eq!(
+            spliced(&page, "a", "new", "8 cores"),
+            page.replace("old", "new\n\nThis was measured on 8 cores.")
         );
     }
 }

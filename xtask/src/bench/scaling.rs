@@ -1,110 +1,102 @@
-//! Time and peak heap at ten times an input.
+//! Peak heap and time at ten times an input.
 
 use std::fs;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
+use xshell::Shell;
 
-use super::archivers::Archiver;
-use super::inputs::{Census, Input};
-use super::measure::Job;
-use super::section::{Bound, Section, megabytes, number, time, whole};
+use super::archivers::{self, Archiver};
+use super::deltas::Update;
+use super::inputs::{Census, Input, InputName};
+use super::measure::{Cost, Job};
+use super::section::{Section, megabytes, number, whole};
+use super::wheels::Program;
 
 const FACTOR: usize = 10;
-/// Ten times, with room for the noise of so few runs and for caches that the larger input outgrows.
-const LINEAR: f64 = 13.0;
-const MAX_HEAP_MB: f64 = 256.0;
 
-/// The quickest of this many runs counts. Fewer for the larger input would make it look slower.
-const RUNS: usize = 3;
+const FORMATS: [(&str, &str); 9] = [
+    ("dxp", "fast"),
+    ("dxp", "default"),
+    ("dxp", "max"),
+    ("tar.zst", "default"),
+    ("tar.gz", "default"),
+    ("zip", "default"),
+    ("arcx", "default"),
+    ("dompkg", "default"),
+    ("cpar", "default"),
+];
 
-#[derive(Clone, Copy)]
-struct Cost {
-    seconds: f64,
-    heap: Option<u64>,
+fn cost(job: Job) -> Result<Cost> {
+    job.watching_heap().run()
 }
 
-fn cost(mut job: Job) -> Result<Cost> {
-    let mut cost = Cost {
-        seconds: f64::MAX,
-        heap: None,
-    };
-    for _ in 0..RUNS {
-        let run = job.run(true)?;
-        cost.seconds = cost.seconds.min(run.seconds);
-        cost.heap = cost.heap.max(run.peak_heap);
-    }
-    Ok(cost)
-}
-
-/// The costs of pack, extract and verify.
-fn costs(archiver: &Archiver, input: &Input, work: &Path) -> Result<Vec<Cost>> {
-    let (archive, tree) = (archiver.archive(work), work.join("tree"));
-    let jobs = [
-        archiver.pack(&input.root, &archive),
-        archiver.extract(&archive, &tree),
-    ];
-    let costs = jobs
-        .into_iter()
-        .chain(archiver.verify(&archive))
-        .map(cost)
-        .collect::<Result<_>>()?;
-    ensure!(
-        Census::of(&tree)? == input.census,
-        "{} extracts another tree than it packed",
-        archiver.name
-    );
-    fs::remove_dir_all(tree)?;
-    fs::remove_file(archive)?;
-    Ok(costs)
-}
-
-pub fn run(input: &Input, ours: &[Archiver], work: &Path) -> Result<Section> {
-    let label = input.name.label();
-    eprintln!("measuring ten times {label}");
-    let work = tempfile::tempdir_in(work)?;
-    let once = input.copies(1, work.path().join("once"))?;
-    let tenfold = input.copies(FACTOR, work.path().join("tenfold"))?;
-
-    let (mut rows, mut most_growth, mut most_heap) = (Vec::new(), 0.0_f64, None);
-    for archiver in ours {
-        let (small, large) = (
-            costs(archiver, &once, work.path())?,
-            costs(archiver, &tenfold, work.path())?,
+/// What it costs to write and to read with each of `archivers`, and then with a delta.
+fn costs(
+    exe: &Path,
+    archivers: &[Archiver],
+    [old, new]: &[Input; 2],
+    copies: usize,
+    work: &Path,
+) -> Result<(Census, Vec<[Cost; 2]>)> {
+    eprintln!("measuring {copies} times {}", new.label);
+    let folder = tempfile::tempdir_in(work)?;
+    let (work, mut costs) = (folder.path(), Vec::new());
+    let old = old.copies(copies, "old", work)?;
+    let new = new.copies(copies, "new", work)?;
+    for archiver in archivers {
+        let (archive, tree) = (archiver.archive(work), work.join("tree"));
+        let pack = cost(archiver.pack(&new.root, &archive))?;
+        costs.push([pack, cost(archiver.extract(&archive, &tree))?]);
+        ensure!(
+            Census::of(&tree)? == new.census,
+            "{} extracts another tree than it packed",
+            archiver.name
         );
-        let mut row = vec![archiver.name.clone()];
-        for (small, large) in small.iter().zip(&large) {
-            let growth = large.seconds / small.seconds;
-            row.push(format!("{} (×{})", time(large.seconds), number(growth)));
-            row.push(large.heap.map(megabytes).map(number).unwrap_or_default());
-            most_growth = most_growth.max(growth);
-            most_heap = most_heap.max(large.heap);
-        }
-        rows.push(row);
+        fs::remove_file(archive)?;
     }
+    let update = Update::of_packages(exe, &old.root, &new.root, work)?;
+    costs.push([cost(update.delta(exe))?, cost(update.patch(exe))?]);
+    update.checked_size()?;
+    Ok((new.census, costs))
+}
 
-    let Census { files, bytes } = tenfold.census;
-    let title = format!(
-        "Ten times {label}: {} files, {} MB",
-        whole(files),
-        number(megabytes(bytes))
-    );
-    let mut section = Section::new(format!("scaling-{label}"), &title);
-    section.table(
-        &[
-            "", "Pack", "Heap, MB", "Extract", "Heap, MB", "Verify", "Heap, MB",
-        ],
-        rows,
-    );
-    section.target(
-        "The most that a time grows",
-        Some(most_growth),
-        Bound::AtMost(LINEAR),
-    );
-    section.target(
-        "The largest heap, in MB",
-        most_heap.map(megabytes),
-        Bound::AtMost(MAX_HEAP_MB),
-    );
+pub fn run(sh: &Shell, exe: &Path, work: &Path) -> Result<Section> {
+    let (mut section, mut archivers) = (Section::default(), Vec::new());
+    let mut lacking = Vec::new();
+    for (format, level) in FORMATS {
+        match archivers::has_format(exe, format)? {
+            true => archivers.push(Archiver::ours(exe, format, level)),
+            false => lacking.push(format),
+        }
+    }
+    let names = archivers.iter().map(|it| it.name.as_str());
+    let mut rows = Vec::from_iter(names.chain(["delta, patch"]).map(|it| vec![it.to_owned()]));
+    let mut head = vec![String::new()];
+
+    let (program, tree) = (Program::LARGE, InputName::Npm.input(sh)?);
+    let releases = [
+        [program.older(sh)?, program.newer(sh)?],
+        [tree.clone(), tree],
+    ];
+    for releases in &releases {
+        let (_, once) = costs(exe, &archivers, releases, 1, work)?;
+        let (census, tenfold) = costs(exe, &archivers, releases, FACTOR, work)?;
+        for ((row, once), tenfold) in rows.iter_mut().zip(once).zip(tenfold) {
+            let heap = |cost: Cost| cost.heap.map(megabytes).map(number).unwrap_or_default();
+            let growth = [0, 1].map(|at| number(tenfold[at].processor / once[at].processor));
+            row.extend(tenfold.map(heap).into_iter().chain([growth.join(", ")]));
+        }
+        let (files, size) = (whole(census.files), number(megabytes(census.bytes)));
+        let label = &releases[1].label;
+        head.push(format!(
+            "{label} ({files} files, {size} MB): heap to write, MB"
+        ));
+        head.extend(["To read, MB", "Growth of each"].map(str::to_owned));
+    }
+    section.table(&head, rows);
+    for format in lacking {
+        section.skipped(&format!("this cargo-dx lacks {format}"));
+    }
     Ok(section)
 }

@@ -1,115 +1,47 @@
-//! One part of the page: its tables, its targets, and how its numbers are written.
+//! One group's part of the page: its tables, and how their numbers are written.
 
-/// What a measured ratio or figure should be.
-#[derive(Clone, Copy, Debug)]
-pub enum Bound {
-    AtLeast(f64),
-    AtMost(f64),
-}
-
-#[derive(Debug)]
-pub struct Target {
-    pub what: String,
-    pub measured: f64,
-    pub bound: Bound,
-}
-
-impl Target {
-    pub fn is_met(&self) -> bool {
-        match self.bound {
-            Bound::AtLeast(least) => self.measured >= least,
-            Bound::AtMost(most) => self.measured <= most,
-        }
-    }
-
-    fn row(&self) -> Vec<String> {
-        let bound = match self.bound {
-            Bound::AtLeast(least) => format!("≥ {least}"),
-            Bound::AtMost(most) => format!("≤ {most}"),
-        };
-        let verdict = if self.is_met() { "met" } else { "**missed**" };
-        vec![
-            self.what.clone(),
-            bound,
-            number(self.measured),
-            verdict.to_owned(),
-        ]
-    }
-}
+use super::measure::Cost;
 
 #[derive(Debug, Default)]
 pub struct Section {
-    /// The name in its markers. What precedes a `-` is its group.
-    pub id: String,
-    pub targets: Vec<Target>,
-    /// The file name and text of a plot.
-    pub plot: Option<(String, String)>,
+    /// The path of a plot, from the page's directory, and its text.
+    pub plot: Option<(&'static str, String)>,
     paragraphs: Vec<String>,
 }
 
 impl Section {
-    pub fn new(id: String, title: &str) -> Self {
-        Self {
-            id: id.to_lowercase(),
-            paragraphs: vec![format!("### {title}")],
-            ..Self::default()
-        }
+    pub fn paragraph(&mut self, text: String) {
+        self.paragraphs.push(text);
     }
 
-    pub fn paragraph(&mut self, text: impl Into<String>) {
-        self.paragraphs.push(text.into());
+    /// Says what did not run.
+    pub fn skipped(&mut self, why: &str) {
+        self.paragraph(format!("Skipped: {why}."));
     }
 
-    pub fn table(&mut self, head: &[&str], rows: impl IntoIterator<Item = Vec<String>>) {
-        self.paragraphs.extend(table(head, rows));
-    }
-
-    /// Adds a target, unless a tool that it compares with did not run.
-    pub fn target(&mut self, what: impl Into<String>, measured: Option<f64>, bound: Bound) {
-        self.targets.extend(measured.map(|measured| Target {
-            what: what.into(),
-            measured,
-            bound,
-        }));
+    /// A column whose first cell starts with a digit is set flush right.
+    pub fn table(&mut self, head: &[impl AsRef<str>], rows: impl IntoIterator<Item = Vec<String>>) {
+        let line = |cells: Vec<&str>| {
+            let cells: Vec<_> = cells.iter().map(|it| it.replace('|', "\\|")).collect();
+            format!("| {} |", cells.join(" | "))
+        };
+        let rows: Vec<_> = rows.into_iter().collect();
+        let Some(first) = rows.first() else { return };
+        let rule = |cell: &String| match cell.starts_with(|c: char| c.is_ascii_digit()) {
+            true => "--:",
+            false => "---",
+        };
+        let mut lines = vec![
+            line(head.iter().map(AsRef::as_ref).collect()),
+            line(first.iter().map(rule).collect()),
+        ];
+        lines.extend((rows.iter()).map(|row| line(row.iter().map(String::as_str).collect())));
+        self.paragraph(lines.join("\n"));
     }
 
     pub fn markdown(&self) -> String {
-        let targets = table(
-            &["Target", "Bound", "Measured", "Verdict"],
-            self.targets.iter().map(Target::row),
-        );
-        let paragraphs: Vec<_> = self.paragraphs.iter().cloned().chain(targets).collect();
-        paragraphs.join("\n\n")
+        self.paragraphs.join("\n\n")
     }
-}
-
-/// Leaves out the columns that are empty in every row.
-fn table(head: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Option<String> {
-    let rows: Vec<_> = rows.into_iter().collect();
-    let is_used = |column: &usize| rows.iter().any(|row| !row[*column].is_empty());
-    let columns: Vec<_> = (0..head.len()).filter(is_used).collect();
-    let line = |cell: &dyn Fn(usize) -> String| {
-        let cells: Vec<_> = columns
-            .iter()
-            .map(|&column| cell(column).replace('|', "\\|"))
-            .collect();
-        format!("| {} |", cells.join(" | "))
-    };
-    let is_figure =
-        |column: usize| !rows[0][column].starts_with(|c: char| c.is_alphabetic() || c == '*');
-    let mut lines = vec![
-        line(&|column| head[column].to_owned()),
-        line(&|column| {
-            if column > 0 && is_figure(column) {
-                "--:"
-            } else {
-                "---"
-            }
-            .to_owned()
-        }),
-    ];
-    lines.extend(rows.iter().map(|row| line(&|column| row[column].clone())));
-    (!rows.is_empty()).then(|| lines.join("\n"))
 }
 
 /// Three significant digits, or the whole number with separators.
@@ -143,6 +75,25 @@ pub fn megabytes(bytes: u64) -> f64 {
     bytes as f64 / 1e6
 }
 
+pub fn kilobytes(bytes: u64) -> String {
+    number(bytes as f64 / 1e3)
+}
+
+pub fn ratio(ours: u64, peers: u64) -> String {
+    number(ours as f64 / peers as f64)
+}
+
+/// The wall time, and in brackets the processor time.
+pub fn seconds(cost: Cost) -> String {
+    format!("{} ({})", number(cost.wall), number(cost.processor))
+}
+
+/// As [`seconds`].
+pub fn milliseconds(cost: Cost) -> String {
+    let (wall, processor) = (cost.wall * 1e3, cost.processor * 1e3);
+    format!("{} ({})", number(wall), number(processor))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -160,15 +111,12 @@ mod tests {
     }
 
     #[test]
-    fn a_target_is_met_missed_or_absent() {
-        let mut section = Section::new("a".to_owned(), "A");
-        section.target("size", Some(1.25), Bound::AtMost(1.2));
-        section.target("speed", Some(4.0), Bound::AtLeast(4.0));
-        section.target("no peer", None, Bound::AtLeast(1.0));
-        assert!(
-            section
-                .markdown()
-                .ends_with("| size | ≤ 1.2 | 1.25 | **missed** |\n| speed | ≥ 4 | 4.00 | met |")
+    fn a_table_sets_its_figures_flush_right() {
+        let mut section = Section::default();
+        section.table(&["", "kB"], [vec!["a|b".to_owned(), kilobytes(1_234_567)]]);
+        assert_eq!(
+            section.markdown(),
+            "|  | kB |\n| --- | --: |\n| a\\|b | 1,235 |"
         );
     }
 }
