@@ -112,7 +112,7 @@ impl Rules {
                     trial_size: MAX_BLOCK_SIZE,
                 }),
                 merges_identical_files: true,
-                usual_threads: 3,
+                usual_threads: 2,
             },
         }
     }
