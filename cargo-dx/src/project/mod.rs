@@ -108,7 +108,7 @@ impl Project {
                         start.display()
                     ),
                 )
-                .with_hint("run this inside a cargo project, or say where it is")
+                .with_hint("run this inside a cargo project, or say where it is with `--manifest-path`; `verify` takes `--from`")
             })
     }
 

@@ -148,7 +148,7 @@ pub(crate) fn pack(options: &Options<'_>, context: &Context) -> Result<Packed> {
     let mut builds = plans.iter().filter_map(|plan| plan.build.as_ref());
     if options.recipe.rules().can_be_hermetic && builds.any(|build| !build.hermetic) {
         context.progress().note(format_args!(
-            "a verifier needs rustc {}, and may need this machine's C compiler, linker and system libraries; `--hermetic` needs only that rustc",
+            "a verifier needs rustc {}, and may need this machine's C compiler, linker and system libraries; with `--hermetic` they need only that rustc, and a Zig that cargo-dx downloads",
             project.toolchain.version.release
         ));
     }

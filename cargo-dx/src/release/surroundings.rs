@@ -45,12 +45,24 @@ pub(crate) fn observe(
     surroundings.crates = observation.facts();
     // A hermetic build has tools and a repository of its own.
     if build.options.hermetic {
+        warn_of_hidden_history(build, &observation);
         return Ok(surroundings);
     }
     surroundings.tools = observation.tools(products, &rustflags);
     surroundings.tool_variables = observation.tool_variables();
     surroundings.git = observation.git_state();
     Ok(surroundings)
+}
+
+/// With no tag to find, `git describe` fails, and many scripts then claim the manifest's version.
+fn warn_of_hidden_history(build: &Build<'_>, observation: &Observation<'_>) {
+    let askers = observation.crates.values().filter(|it| it.names_git);
+    for asker in askers.filter(|_| build.options.tags.is_empty()) {
+        build.context.progress().warn(format_args!(
+            "`{}` seems to ask git, and a hermetic build shows it one untagged commit with no history; the program may report another version than a plain build does, unless the commit is tagged",
+            asker.name
+        ));
+    }
 }
 
 /// The versions of the tools that are there under the usual names, whether or not they ran.

@@ -123,7 +123,7 @@ fn a_plain_pack_says_what_a_verifier_needs() {
     sandbox
         .dx_in("app", "pack")
         .exits(0)
-        .says("`--hermetic` needs only that rustc");
+        .says("with `--hermetic` they need only that rustc");
 }
 
 #[test]
@@ -303,6 +303,21 @@ fn dependencies_have_one_path_wherever_they_come_from() {
     Outcome::of(&mut with_zig(&sandbox, "renamed", REBUILD))
         .exits(0)
         .says("Identical");
+}
+
+#[test]
+#[ignore = "needs Zig"]
+fn a_script_that_would_find_no_tag_is_warned_of() {
+    let script = r#"let git = std::process::Command::new("git").args(["describe", "--tags"]).output();
+        String::from_utf8(git.unwrap().stdout).unwrap()"#;
+    let sandbox = committed(app("", script));
+    dx(&sandbox, PACK).exits(0).says("`app` seems to ask git");
+    sandbox.dx("info app.dxp").says("hermetic  yes, glibc 2.17");
+
+    sandbox.run("app", "git tag v1");
+    let tagged = dx(&sandbox, PACK).exits(0);
+    assert!(!tagged.stderr.contains("seems to ask git"), "{tagged:?}");
+    assert_eq!(printed(&sandbox, "app"), "v1\n");
 }
 
 #[test]

@@ -186,6 +186,11 @@ fn describe_build(text: &mut Text, record: &Record, name_packages: bool) {
     );
     text.field("rustflags", build.surroundings.rustflags.join(" "));
     let surroundings = &build.surroundings;
+    if options.hermetic {
+        let pinned = surroundings.tools.iter();
+        let pinned = pinned.map(|(name, version)| format!(", {name} {version}"));
+        text.field("hermetic", format_args!("yes{}", String::from_iter(pinned)));
+    }
     for (label, tool) in [("linker", Tool::Linker), ("system", Tool::System)] {
         text.field(label, surroundings.tool(tool).unwrap_or_default());
     }
