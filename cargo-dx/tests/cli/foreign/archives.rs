@@ -2,6 +2,20 @@
 
 use super::*;
 
+/// Packs `tree`, a directory and its flags, as `file`, and expects a status of its rebuild from `source`.
+fn verifier<'a>(
+    sandbox: &'a Sandbox,
+    tree: &'a str,
+    file: &'a str,
+    source: &'a str,
+) -> impl Fn(i32) -> serde_json::Value + 'a {
+    move |status| {
+        sandbox.dx(&format!("pack --dir {tree} -o {file}")).exits(0);
+        let args = format!("verify {file} --rebuild --from {source} --json");
+        sandbox.dx(&args).exits(status).json()
+    }
+}
+
 #[test]
 fn no_file_of_an_npm_package_can_be_swapped_or_moved() {
     let sandbox = made("", "", "");
@@ -20,21 +34,15 @@ fn no_file_of_an_npm_package_can_be_swapped_or_moved() {
         .write("app/tests/index.js", "test")
         .write("tarball/package/LICENSE", "terms")
         .write("tarball/package/bin/app", sandbox.read("made/app"));
-    let verify = |status| {
-        sandbox
-            .dx("pack --dir tarball --level fast -o app.tgz")
-            .exits(0);
-        let args = "verify app.tgz --rebuild --from app --json";
-        sandbox.dx(args).exits(status).json()
-    };
+    let verify = verifier(&sandbox, "tarball --level fast", "app.tgz", "app");
     verify(0);
 
-    sandbox.run("tarball/package", "mv bin/app app");
+    sandbox.rename("tarball/package/bin/app", "tarball/package/app");
     let json = verify(1);
     assert_eq!(json["verdict"], "unexplained-files");
     assert_eq!(statuses(&json)["package/app"], "misplaced");
 
-    sandbox.run("tarball/package", "mv app bin/app");
+    sandbox.rename("tarball/package/app", "tarball/package/bin/app");
     sandbox
         .write("tarball/package/index.js", "inner")
         .write("tarball/package/lib/index.js", "test");
@@ -68,13 +76,12 @@ fn a_module_stays_in_its_package() {
             "wheel/app-0.1.0.dist-info/WHEEL",
             "Tag: cp38-abi3-linux_x86_64\n",
         );
-    let verify = |status| {
-        sandbox
-            .dx("pack --dir wheel --format zip --level fast -o app.whl")
-            .exits(0);
-        let args = "verify app.whl --rebuild --from app --json";
-        sandbox.dx(args).exits(status).json()
-    };
+    let verify = verifier(
+        &sandbox,
+        "wheel --format zip --level fast",
+        "app.whl",
+        "app",
+    );
     verify(0);
 
     sandbox
@@ -114,15 +121,12 @@ fn each_file_of_a_wheel_is_accounted_for() {
             "[console_scripts]\ngo=app:go\n",
         );
     sandbox.dx("pack --dir app -o sdist.tar.gz").exits(0);
-    let verify = |status| {
-        sandbox
-            .dx("pack --dir wheel --format zip --level fast -o app.whl")
-            .exits(0);
-        sandbox
-            .dx("verify app.whl --rebuild --from sdist.tar.gz --json")
-            .exits(status)
-            .json()
-    };
+    let verify = verifier(
+        &sandbox,
+        "wheel --format zip --level fast",
+        "app.whl",
+        "sdist.tar.gz",
+    );
     let json = verify(0);
     assert_eq!(
         json["binaries"][0]["recipe"]["link"]["strip"],

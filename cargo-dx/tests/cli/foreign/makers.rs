@@ -80,7 +80,7 @@ fn a_sysroot_gives_its_gnu_linker() {
     }
     let gcc = format!("cross/bin/{target}-gcc");
     sandbox.write(&gcc, "#!/bin/sh\nexec cc -Wl,--build-id=none \"$@\"\n");
-    sandbox.run(".", &format!("chmod +x {gcc}"));
+    sandbox.set_mode(&gcc, 0o755);
     remake(
         &sandbox,
         &[&format!("-Clinker={}", sandbox.path(&gcc).display())],
